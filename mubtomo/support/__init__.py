@@ -1,0 +1,1 @@
+"""Errors, limits, files, seeds and progress: what every other layer needs."""

@@ -1,0 +1,55 @@
+"""The error that bad input raises, and checks for the commonest arguments."""
+
+from collections.abc import Iterable
+from itertools import islice
+from numbers import Integral, Real
+
+
+class MubtomoError(ValueError):
+    """Bad input. The message gives the rule, the offending value and the way out."""
+
+
+class MubtomoWarning(UserWarning):
+    """A result that was returned, but should not be trusted as it stands."""
+
+
+def whole_number(value: object, name: str, *, minimum: int = 1, maximum: int = 2**62) -> int:
+    """Return ``value`` as an int. Floats such as ``1e4`` pass; booleans and fractions do not."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise MubtomoError(f"{name} must be a whole number, got {brief(value)}")
+    number = int(value)
+    if number < minimum:
+        raise MubtomoError(f"{name} must be at least {minimum}, got {number}")
+    if number > maximum:
+        raise MubtomoError(f"{name} must be at most {maximum:,}, got {brief(number)}")
+    return number
+
+
+def positive(value: object, name: str, *, below: float = float("inf")) -> float:
+    """Return ``value`` as a float strictly between 0 and ``below``."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
+        allowed = "positive" if below == float("inf") else f"strictly between 0 and {below:g}"
+        raise MubtomoError(f"{name} must be {allowed}, got {brief(value)}")
+    return float(value)
+
+
+def missing_extra(extra: str, purpose: str) -> MubtomoError:
+    return MubtomoError(
+        f'{purpose} needs the {extra} extra; in a clone of mubtomo, run: pip install ".[{extra}]"'
+    )
+
+
+def brief(value: object) -> str:
+    """A repr short enough for a message."""
+    if isinstance(value, int) and value.bit_length() > 200:
+        return f"a number of {value.bit_length()} bits"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, joined by commas."""
+    head = [str(item) for item in islice(items, most + 1)]
+    return ", ".join(head[:most]) + (", ..." if len(head) > most else "")

@@ -1,0 +1,1 @@
+"""The paper: finite fields, spin matrices, commuting classes and separability."""

@@ -1,0 +1,54 @@
+"""Vectors and matrices over Z_p."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from flint import fmpz, nmod_mat
+
+from mubtomo.support.arrays import Integers
+from mubtomo.support.errors import MubtomoError, whole_number
+
+MAX_PRIME = 2**20  # Keeps every sum of products of three digits inside int64.
+
+
+def prime_factors(number: int) -> list[tuple[int, int]]:
+    """The (prime, exponent) pairs of ``number``, smallest prime first."""
+    return sorted((int(p), int(n)) for p, n in fmpz(number).factor())
+
+
+def require_prime(p: object) -> int:
+    prime = whole_number(p, "p", minimum=2, maximum=MAX_PRIME)
+    if not fmpz(prime).is_prime():
+        raise MubtomoError(f"p must be prime, got {prime}")
+    return prime
+
+
+def row_reduce(matrix: Integers, p: int) -> tuple[Integers, list[int]]:
+    """The non-zero rows of the reduced row echelon form, and their pivot columns."""
+    reduced, rank = nmod_mat(matrix.tolist(), p).rref()
+    rows = _to_array(reduced)[:rank]
+    return rows, np.argmax(rows != 0, axis=1).tolist()
+
+
+def inverse(matrix: Integers, p: int) -> Integers:
+    return _to_array(nmod_mat(matrix.tolist(), p).inv())
+
+
+def place_values(radices: Sequence[int]) -> Integers:
+    """What each digit is worth, the first being the most significant."""
+    return np.cumprod([1, *radices[:0:-1]], dtype=np.int64)[::-1][: len(radices)]
+
+
+def digits(numbers: Integers | int, radices: Sequence[int]) -> Integers:
+    """The digits of each number along a new last axis, most significant first."""
+    return np.asarray(numbers)[..., None] // place_values(radices) % np.array(radices, dtype=int)
+
+
+def all_vectors(p: int, n: int) -> Integers:
+    """The (p^n, n) vectors of Z_p^n in lexicographic order."""
+    return digits(np.arange(p**n), [p] * n)
+
+
+def _to_array(matrix: nmod_mat) -> Integers:
+    entries = np.fromiter(map(int, matrix.entries()), dtype=np.int64)
+    return entries.reshape(matrix.nrows(), matrix.ncols())

@@ -1,0 +1,1 @@
+"""Measurements as linear maps from states to probabilities."""

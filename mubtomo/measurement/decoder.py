@@ -1,0 +1,58 @@
+"""From the digits that a circuit leaves on the sites to the canonical outcome."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mubtomo.algebra.modular import digits, place_values
+from mubtomo.measurement.carriers import carried_levels, carrier_count
+from mubtomo.support.arrays import Array, Integers
+from mubtomo.support.memory import require_memory
+
+LEAKED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Decoder:
+    """r = matrix · x + offset, each digit modulo its site's levels. Digits read left to right."""
+
+    sites: tuple[int, ...]
+    matrix: Integers
+    offset: Integers
+
+    def outcome(self, readings: Integers) -> Integers:
+        """The outcomes of readings, whose digits lie along the last axis."""
+        return (readings @ self.matrix.T + self.offset) % self.sites @ place_values(self.sites)
+
+    def by_reading(self) -> Integers:
+        """(d,): the outcome of every reading."""
+        outcomes = np.array([self.offset])
+        for levels, column in zip(self.sites, self.matrix.T, strict=True):
+            require_memory(16 * levels * outcomes.size, "a table of outcomes")
+            steps = np.outer(np.arange(levels), column)
+            outcomes = (outcomes[:, None] + steps).reshape(-1, len(self.sites))
+        remainders = outcomes & 1 if set(self.sites) == {2} else outcomes % self.sites
+        return remainders @ place_values(self.sites)
+
+    def by_bits(self) -> Integers:
+        """The outcome of every bit string of the carrying qubits, or LEAKED."""
+        outcomes = np.full(2 ** carrier_count(self.sites), LEAKED)
+        outcomes[carried_levels(self.sites)] = self.by_reading()
+        return outcomes
+
+    def of_bits(self, bits: int) -> int:
+        reading = digits(bits, [2 ** carrier_count([levels]) for levels in self.sites])
+        return LEAKED if (reading >= self.sites).any() else int(self.outcome(reading))
+
+
+def decode_table(by_bits: Array, outcomes: Integers, sites: tuple[int, ...]) -> tuple[Array, Array]:
+    """Counts of bit strings as counts of outcomes, and each setting's leakage.
+
+    Args:
+        by_bits: (settings, 2^qubits).
+        outcomes: (settings, d), each setting's `Decoder.by_reading`.
+    """
+    valid = carried_levels(sites)
+    table = np.empty(outcomes.shape, dtype=by_bits.dtype)
+    np.put_along_axis(table, outcomes, by_bits[:, valid], axis=1)
+    return table, np.delete(by_bits, valid, axis=1).sum(axis=1)

@@ -1,0 +1,83 @@
+"""Qiskit's objects as arrays.
+
+Whoever holds such an object has loaded Qiskit already, so this borrows the loaded module and
+never imports it. Programs that hold only arrays do not pay for it.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from mubtomo.support.errors import MubtomoError, listing
+from mubtomo.support.memory import require_memory
+
+
+def is_circuit(value: object) -> bool:
+    qiskit = sys.modules.get("qiskit")
+    return qiskit is not None and isinstance(value, qiskit.QuantumCircuit)
+
+
+def require_bound(circuit: Any) -> None:
+    if circuit.parameters:
+        raise MubtomoError(
+            f"the circuit has unbound parameters ({listing(circuit.parameters)}); "
+            "give them values with circuit.assign_parameters"
+        )
+
+
+def logical_qubits(circuit: Any) -> list[int]:
+    """Where the user's qubits end up. In a transpiled circuit that is given by its layout."""
+    if circuit.layout is None:
+        return list(range(circuit.num_qubits))
+    return list(circuit.layout.final_index_layout())
+
+
+def qiskit_state_data(state: Any) -> Any:
+    """The array of a Qiskit state or unitary circuit. Anything else is returned as it came."""
+    info = sys.modules.get("qiskit.quantum_info")
+    if info is None:
+        return state
+    if isinstance(state, info.StabilizerState):
+        state = state.clifford.to_circuit()
+    if is_circuit(state):
+        return _circuit_state(state, info)
+    return state.data if isinstance(state, info.Statevector | info.DensityMatrix) else state
+
+
+def qiskit_operator_data(operator: Any) -> Any:
+    """The matrix of a Pauli, SparsePauliOp or Operator. Anything else is returned as it came."""
+    return operator.to_matrix() if hasattr(operator, "to_matrix") else operator
+
+
+def _circuit_state(circuit: Any, info: Any) -> Any:
+    require_bound(circuit)
+    steps = [
+        (step.operation, [circuit.find_bit(qubit).index for qubit in step.qubits])
+        for step in circuit.data
+        if step.name not in ("barrier", "delay")
+    ]
+    if any(step.clbits or step.is_control_flow() for step in circuit.data):
+        raise MubtomoError(
+            "a circuit with measurements or control flow has no single state; for final "
+            "measurements use circuit.remove_final_measurements(), or else pass the state itself"
+        )
+    kept = logical_qubits(circuit)
+    active = kept + sorted({qubit for _, qubits in steps for qubit in qubits} - set(kept))
+    # A reset of a used qubit makes a mixture, of which Statevector would sample one branch.
+    used: set[int] = set()
+    mixed = False
+    for operation, qubits in steps:
+        resets = operation.name in ("reset", "initialize")
+        mixed |= operation.name in ("kraus", "quantum_channel") or (
+            resets and bool(used & {*qubits})
+        )
+        used.update(qubits)
+    require_memory(48 * (4 if mixed else 2) ** len(active), f"a state of {len(active)} qubits")
+    compact = type(circuit)(len(active))
+    for operation, qubits in steps:
+        compact.append(operation, [active.index(qubit) for qubit in qubits])
+    state = (info.DensityMatrix if mixed else info.Statevector)(compact)
+    if len(active) > len(kept):
+        state = info.partial_trace(state, range(len(kept), len(active)))
+    return np.asarray(state.data)

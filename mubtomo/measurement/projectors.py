@@ -1,0 +1,167 @@
+"""Any measurement, given by its kets."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import prod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mubtomo.measurement.base import Measurement
+from mubtomo.measurement.recognition import Match, recognise
+from mubtomo.measurement.states import prime_sites
+from mubtomo.support.arrays import Complexes, Mask, Reals, first_index, frozen, numeric
+from mubtomo.support.errors import MubtomoError, whole_number
+from mubtomo.support.memory import require_memory
+
+ROUNDING = 0.02  # What amplitudes typed with two or three digits can be off by.
+_LARGEST_GRAM = 8200
+
+
+class Projectors(Measurement):
+    """Explicit kets, each normalised here.
+
+    Args:
+        kets: (settings, outcomes, d) for whole bases, whose counts are normalised per setting.
+            Or (K, d) for projectors taken one at a time, which share one unknown rate and need not
+            sum to the identity.
+        exposure: (K,), the relative time or efficiency of each single projector.
+        labels: a name for each basis or single projector.
+        sites: the levels of each party; by default the prime factors of d.
+
+    Bases that are a `Scheme`'s, up to order and phase, run through its fast transform.
+    """
+
+    def __init__(
+        self,
+        kets: ArrayLike,
+        *,
+        exposure: ArrayLike | None = None,
+        labels: Sequence[str] | None = None,
+        sites: Sequence[int] = (),
+    ) -> None:
+        self.kets = frozen(_unit_kets(kets))
+        self.dim = self.kets.shape[-1]
+        self.sites = tuple(whole_number(levels, "sites", minimum=2) for levels in sites)
+        self.sites = self.sites or prime_sites(self.dim)
+        if prod(self.sites) != self.dim:
+            raise MubtomoError(f"sites {self.sites} do not multiply to the dimension {self.dim}")
+        self.labels = tuple(map(str, range(len(self.kets)) if labels is None else labels))
+        if len(self.labels) != len(self.kets):
+            raise MubtomoError(f"{len(self.kets)} labels are needed, got {len(self.labels)}")
+        self.normalised = self.kets.ndim == 3
+        self.exposure = None if exposure is None else self._checked_exposure(exposure)
+        if self.normalised:
+            self.shape = (self.kets.shape[0], self.kets.shape[1])
+            self._rows = _resolving_identity(self.kets, self.labels).reshape(-1, self.dim)
+        else:
+            self.shape = (1, len(self.kets))
+            times = np.ones(len(self.kets)) if self.exposure is None else self.exposure
+            self._rows = self.kets * np.sqrt(times / times.sum() * self.dim)[:, None]
+
+    @property
+    def settings(self) -> Sequence[str]:
+        return self.labels if self.normalised else ("all projectors",)
+
+    @property
+    def name(self) -> str:
+        return f"{len(self.kets)} explicit {'bases' if self.normalised else 'projectors'}"
+
+    @cached_property
+    def match(self) -> Match | None:
+        """Where these bases stand in a scheme of ours, if they all do."""
+        return recognise(self.kets) if self.kets.shape[1:] == (self.dim, self.dim) else None
+
+    def forward(self, matrix: Complexes) -> Reals:
+        if self.match:
+            return self.match.scheme.forward(matrix).take(self.match.cells)
+        images = self._rows @ matrix.T
+        return np.einsum("ij,ij->i", self._rows.view(float), images.view(float)).reshape(self.shape)
+
+    def adjoint(self, weights: Reals) -> Complexes:
+        if self.match:
+            return self.match.scheme.adjoint(self.match.spread(weights))
+        return (self._rows * weights.reshape(-1, 1)).T @ self._rows.conj()
+
+    def determined(self, measured: Mask) -> int | None:
+        if self.match:
+            ours = self.match.spread(np.broadcast_to(measured[:, None], self.shape))
+            return self.match.scheme.determined(ours.any(axis=1))
+        rank = _span_dimension(self._rows[np.repeat(measured, self.shape[1])])
+        return None if rank is None else max(rank - 1, 0)
+
+    def _checked_exposure(self, exposure: ArrayLike) -> Reals:
+        if self.normalised:
+            raise MubtomoError("exposure is for single projectors, whose kets have shape (K, d)")
+        times = numeric(exposure, "exposure")
+        if times.shape != (len(self.kets),) or times.dtype.kind == "c" or (times <= 0).any():
+            raise MubtomoError(
+                f"exposure must be {len(self.kets)} positive numbers, one a projector"
+            )
+        return frozen(times.astype(float))
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Projectors)
+            and self.kets.shape == other.kets.shape
+            and np.allclose(self._rows, other._rows, rtol=0, atol=1e-12)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.kets.shape)
+
+    def __repr__(self) -> str:
+        return f"<Projectors: {self.name} in dimension {self.dim}>"
+
+
+def _unit_kets(kets: ArrayLike) -> Complexes:
+    array = numeric(kets, "kets")
+    if array.ndim not in (2, 3) or array.shape[-1] < 2 or not array.size:
+        raise MubtomoError(
+            f"kets must have shape (settings, outcomes, d) or (K, d), got {array.shape}"
+        )
+    require_memory(80 * array.size, f"a set of kets of shape {array.shape}")
+    array = array.astype(complex, order="C")
+    norms = np.linalg.norm(array, axis=-1)
+    if not (usable := np.isfinite(norms) & (norms > 0)).all():
+        raise MubtomoError(f"ket {list(first_index(~usable))} is zero, or too large to normalise")
+    return array / np.where(np.abs(norms - 1) < 1e-14, 1, norms)[..., None]
+
+
+def _resolving_identity(kets: Complexes, labels: Sequence[str]) -> Complexes:
+    """The nearest vectors whose projectors sum to the identity exactly, in each setting."""
+    _, outcomes, dim = kets.shape
+    rows = kets * np.sqrt(dim / outcomes)
+    for label, setting in zip(labels, rows, strict=True):
+        total = setting.conj().T @ setting
+        error = np.abs(total - np.eye(dim)).max()
+        if error > ROUNDING or outcomes < dim:
+            raise MubtomoError(
+                f"the kets of setting {label} are not a whole orthonormal basis: their projectors "
+                f"miss the identity by {error:.2g}; kets are rows, and projectors taken one at a "
+                "time go in shape (K, d)"
+            )
+        if error > 1e-13:
+            left, _, right = np.linalg.svd(setting, full_matrices=False)
+            setting[:] = left @ right
+    return rows
+
+
+def _span_dimension(rows: Complexes) -> int | None:
+    """The rank of the kets' projectors, from the smaller of their two Gram matrices."""
+    from scipy.linalg.lapack import dpstrf
+
+    count, dim = rows.shape
+    if min(count, dim**2) > _LARGEST_GRAM:
+        return None
+    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    parts = np.array_split(rows, count // 512 + 1)
+    if count <= dim**2:
+        gram = np.vstack([np.abs(part.conj() @ rows.T) ** 2 for part in parts])
+    else:
+        gram = np.zeros((dim**2, dim**2))
+        for part in parts:
+            effects = (part[:, :, None] * part[:, None].conj()).reshape(len(part), -1)
+            packed = effects.real + effects.imag
+            gram += packed.T @ packed
+    return int(dpstrf(gram.T, tol=1e-9 * gram.diagonal().max(), overwrite_a=True)[2])

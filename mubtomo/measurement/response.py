@@ -1,0 +1,187 @@
+"""A calibrated scheme: the ideal map, then the measurement circuit's damping, then readout error.
+
+Pauli noise in a Clifford circuit scales each parity of the reading by a factor f. A mirror
+circuit, which holds the circuit twice, measures f². Readout error acts on each qubit alone.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+
+from mubtomo.measurement.base import Measurement, frequencies
+from mubtomo.measurement.calibration import Calibration
+from mubtomo.measurement.carriers import site_qubits
+from mubtomo.measurement.fourier import fourier_rows, kronecker_rows
+from mubtomo.measurement.scheme import Scheme
+from mubtomo.support.arrays import Array, Complexes, Integers, Mask, Reals
+from mubtomo.support.errors import MubtomoError
+
+_LARGEST_FACTOR = 32
+_LEAST_CONTRAST = 0.05
+_WEAK_DAMPING_FACTOR = 0.3
+_STEP = 1e-6
+
+
+class CalibratedScheme(Measurement):
+    """A scheme whose effects include the noise that its calibration measured."""
+
+    def __init__(self, scheme: Scheme, calibration: Calibration) -> None:
+        self.scheme, self.calibration = scheme, calibration
+        self.dim, self.sites, self.shape = scheme.dim, scheme.sites, scheme.shape
+        self.normalised = set(scheme.sites) == {2}  # A qudit's readout error can lose the shot.
+        prepared = calibration.readout.sum(axis=2)
+        self._flips = calibration.readout[:, [0, 1], [1, 0]] / prepared
+        contrast = 1 - self._flips.sum(axis=1)
+        if np.abs(contrast).min() < _LEAST_CONTRAST:
+            raise MubtomoError(
+                f"qubit {calibration.qubits[np.abs(contrast).argmin()]} reads almost the same for "
+                "0 and 1, so its readout error cannot be undone; estimate with mitigate=False"
+            )
+        self._response = _Response(scheme.sites, calibration, self._flips)
+        rows = np.arange(self.shape[0])[:, None] * self.dim
+        self._outcome_of_reading = rows + calibration.outcomes
+        self._reading_of_outcome = rows + np.argsort(calibration.outcomes)
+
+    @property
+    def settings(self) -> Sequence[str]:
+        return self.scheme.settings
+
+    @property
+    def readout_errors(self) -> Reals:
+        """(qubits, 2): the chance that a prepared 0, and a prepared 1, reads wrong."""
+        return self._flips.copy()
+
+    @property
+    def least_damping_factor(self) -> float:
+        return 1.0 if self._response.damping is None else float(self._response.damping.min())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.least_damping_factor >= _WEAK_DAMPING_FACTOR and self._response.resolved:
+            return ()
+        return (
+            "the measurement circuits damp some coefficients too strongly to invert reliably (to "
+            f"{self.least_damping_factor:.2f} of their size); use smaller blocks or more shots",
+        )
+
+    def forward(self, matrix: Complexes) -> Reals:
+        ideal = self._readings(self.scheme.forward(matrix))
+        return self._outcomes(self._response.read(self._response.damp(ideal)))
+
+    def adjoint(self, weights: Reals) -> Complexes:
+        before_readout = self._response.read(self._readings(weights), transposed=True)
+        return self.scheme.adjoint(self._outcomes(self._response.damp(before_readout)))
+
+    def determined(self, measured: Mask) -> int:
+        return self.scheme.determined(measured)
+
+    def invert(self, table: Array) -> Complexes:
+        return self.scheme.invert(self._outcomes(self._response.undo(self._readings(table))))
+
+    def influence(self, observable: Complexes, table: Array) -> tuple[float, Reals]:
+        weights = self._readings(self.scheme.expand(observable, table.any(axis=1)))
+        observed = frequencies(self._readings(table))
+        means = (weights * self._response.undo(observed)).sum(axis=1, keepdims=True)
+        slopes = self._response.damp(weights - means, inverse=True)
+        slopes = self._response.read(slopes, transposed=True, inverse=True)
+        kept = self._response.read(observed, inverse=True).sum(axis=1, keepdims=True)
+        return float(means.sum()), self._outcomes(slopes / np.where(kept > 0, kept, 1))
+
+    def calibration_variance(self, observable: Complexes, table: Array) -> float:
+        if self.calibration.exact:
+            return 0.0
+        weights = self._readings(self.scheme.expand(observable, table.any(axis=1)))
+        readings = self._readings(table)
+        corrected = self._response.undo(readings)
+        slopes = np.array([np.vdot(weights, r.undo(readings) - corrected) for r in self._nudged])
+        shots = self.calibration.readout.sum(axis=2)
+        flips = (self._flips * shots + 0.5) / (shots + 1)  # No errors seen is not certainty.
+        readout = (slopes / _STEP) ** 2 @ (flips * (1 - flips) / shots).ravel()
+        return float(readout) + self._response.mirror_variance(weights, corrected)
+
+    @cached_property
+    def _nudged(self) -> list["_Response"]:
+        steps = _STEP * np.eye(self._flips.size).reshape(-1, *self._flips.shape)
+        return [_Response(self.sites, self.calibration, self._flips + step) for step in steps]
+
+    def _readings(self, by_outcome: Array) -> Array:
+        return by_outcome.take(self._outcome_of_reading)
+
+    def _outcomes(self, by_reading: Array) -> Array:
+        return by_reading.take(self._reading_of_outcome)
+
+
+class _Response:
+    """The noise, as linear maps on (settings, readings) tables."""
+
+    def __init__(self, sites: Sequence[int], calibration: Calibration, flips: Reals) -> None:
+        self._calibration, self._n = calibration, len(sites)
+        confusion = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in flips]
+        self._factors = [np.eye(1)]
+        for levels, qubits in zip(sites, site_qubits(sites), strict=True):
+            site = reduce(np.kron, [confusion[q] for q in reversed(qubits)])[:levels, :levels]
+            if len(self._factors[-1]) * levels > _LARGEST_FACTOR:
+                self._factors.append(np.eye(1))
+            self._factors[-1] = np.kron(self._factors[-1], site)
+        self._inverses = [np.linalg.inv(factor) for factor in self._factors]
+        self.damping: Reals | None = None
+        self.resolved = True
+        if len(calibration.mirrors):
+            self._fit_damping()
+
+    def read(self, table: Array, *, transposed: bool = False, inverse: bool = False) -> Reals:
+        factors = self._inverses if inverse else self._factors
+        return kronecker_rows(table, [factor.T if transposed else factor for factor in factors])
+
+    def damp(self, table: Reals, *, inverse: bool = False) -> Reals:
+        """This map is its own transpose."""
+        if self.damping is None:
+            return table
+        parities = self._parities(table)
+        parities = parities / self.damping if inverse else parities * self.damping
+        return self._parities(parities) / table.shape[1]
+
+    def undo(self, counts: Array) -> Reals:
+        """The frequencies that a noiseless measurement would have given."""
+        return self.damp(frequencies(self.read(counts, inverse=True)), inverse=True)
+
+    def mirror_variance(self, weights: Reals, corrected: Reals) -> float:
+        """The variance of Σ weights · corrected that comes from the mirrors' finite shots."""
+        if self.damping is None:
+            return 0.0
+        terms = self._parities(weights) * self._parities(corrected) / weights.shape[1]
+        slopes = np.zeros_like(self._squares)
+        for source in self._sources():
+            np.add.at(slopes, source, -terms / (2 * self._squares[source]))
+        per_shot = self.read(self._parities(slopes[:-1]), transposed=True, inverse=True)
+        mirrors = self._calibration.mirrors
+        seen = frequencies(mirrors)
+        centred = per_shot - (seen * per_shot).sum(axis=1, keepdims=True)
+        return float(((seen * centred**2).sum(axis=1) / mirrors.sum(axis=1)).sum())
+
+    def _fit_damping(self) -> None:
+        mirrors = self._calibration.mirrors
+        squares = self._parities(self.read(frequencies(mirrors), inverse=True))
+        # A square that is lost in its own shot noise has no usable root.
+        shots = 1e12 if self._calibration.exact else mirrors.sum(axis=1, keepdims=True)
+        noise = np.broadcast_to(np.minimum(shots**-0.5, 1), squares.shape)
+        ones = np.ones((1, squares.shape[1]))  # The row that "no mirror", −1, picks.
+        self._squares = np.vstack([np.maximum(squares, noise), ones])
+        clear = np.vstack([squares > 3 * noise, ones > 0])
+        self.resolved = all(clear[source].all() for source in self._sources())
+        self.damping = np.sqrt(np.prod([self._squares[s] for s in self._sources()], axis=0))
+
+    def _sources(self) -> list[tuple[Integers, Integers]]:
+        """For each group, the (mirror, parity) that calibrates every (setting, parity)."""
+        sources, below = [], self._n
+        for width, mirror in zip(
+            self._calibration.groups, self._calibration.mirror_of.T, strict=True
+        ):
+            below -= width
+            parity = np.arange(2**self._n) & ((2**width - 1) << below)
+            sources.append((mirror[:, None], parity[None]))
+        return sources
+
+    def _parities(self, table: Reals) -> Reals:
+        return fourier_rows(table, 2, self._n)

@@ -1,0 +1,1 @@
+"""Counts, their file, and readers for the files that laboratories keep."""

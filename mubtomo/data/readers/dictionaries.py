@@ -1,0 +1,157 @@
+"""Counts in dictionaries and lists, from JSON or straight from a program."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from mubtomo.data.counts import Counts
+from mubtomo.data.manifest import as_design
+from mubtomo.data.readers.arrays import read_array, scheme_of_shape
+from mubtomo.data.readers.assembly import assemble, given_scheme, single_projectors
+from mubtomo.data.readers.labels import is_setting
+from mubtomo.data.readers.numbers import read_real
+from mubtomo.data.readers.options import Reading, Records
+from mubtomo.support.errors import MubtomoError, brief, listing
+
+_DATA_KEYS = ("counts", "frequencies", "probabilities", "data", "results")
+_LABEL_KEYS = ("setting", "basis", "label", "name")
+
+
+def read_dictionary(document: Any, reading: Reading) -> Counts:
+    """``{setting: tally}``, or a list of tallies or of ``{"setting": ..., "counts": tally}``.
+
+    A tally maps outcomes to counts, or lists the counts. Any of these may sit under "counts",
+    beside "shots" and "scheme".
+    """
+    shots = None
+    if isinstance(document, Mapping):
+        fields = _lowered(document)
+        shots = fields.get("shots")
+        if fields.get("scheme") is not None:
+            reading.suggest(scheme=fields["scheme"])
+        inner = next((key for key in _DATA_KEYS if key in fields), None)
+        unread = [key for key in fields if key not in (inner, "shots", "scheme")]
+        if inner is None:
+            document = {
+                k: v for k, v in document.items() if str(k).lower() not in ("shots", "scheme")
+            }
+        else:
+            document = fields[inner]
+            if isinstance(fields.get("settings"), list) and isinstance(document, list):
+                unread.remove("settings")
+                if len(fields["settings"]) != len(document):
+                    raise MubtomoError(f'"settings" and "{inner}" differ in length')
+                document = [
+                    {"setting": s, "counts": c}
+                    for s, c in zip(fields["settings"], document, strict=True)
+                ]
+            if unread:
+                reading.notes.append(f"keys that are not used: {listing(unread)}")
+    if isinstance(document, Mapping):
+        entries = [(_label(key), tally, None) for key, tally in document.items()]
+    elif isinstance(document, list | tuple) and not any(
+        isinstance(item, Mapping) for item in document
+    ):
+        if shots is not None:
+            reading.suggest(shots=shots)
+        return read_array(document, reading)
+    elif isinstance(document, list | tuple):
+        entries = _listed(document, reading)
+    else:
+        raise MubtomoError(f"counts must be a mapping or a list, got {brief(document)}")
+    return _from_entries(entries, shots, reading)
+
+
+def ordered_labels(tallies: Sequence[Any], reading: Reading) -> Sequence[str]:
+    """The labels of tallies that come in a scheme's order."""
+    keys = [str(key).replace(" ", "") for t in tallies if isinstance(t, Mapping) for key in t]
+    width = max(map(len, keys), default=1)
+    if reading.peek("manifest") is not None:
+        scheme = as_design(reading.peek("manifest")).scheme
+    elif reading.peek("scheme") is not None:
+        scheme = given_scheme(reading, max(1, round(np.log(len(tallies)) / np.log(3))))
+    elif width < 30 and (found := scheme_of_shape((len(tallies),), (2**width,))):
+        scheme = found
+    else:
+        raise MubtomoError(
+            "a list of counts does not name its settings; give --scheme or --manifest"
+        )
+    if len(tallies) != scheme.shape[0]:
+        raise MubtomoError(
+            f"scheme {scheme.name} has {scheme.shape[0]} settings, not {len(tallies)}"
+        )
+    reading.notes.append(f"the settings are taken in the order {listing(scheme.settings, 4)}")
+    return scheme.settings
+
+
+def _listed(items: Sequence[Any], reading: Reading) -> list[tuple[str, Any, Any]]:
+    labels, tallies, shots = [], [], []
+    for item in items:
+        fields = _lowered(item) if isinstance(item, Mapping) else {}
+        labels.append(next((_label(fields[key]) for key in _LABEL_KEYS if key in fields), None))
+        if "outcome" in fields and "count" in fields:
+            item = {str(fields["outcome"]): fields["count"]}
+        tallies.append(next((fields[key] for key in _DATA_KEYS if key in fields), item))
+        shots.append(fields.get("shots"))
+    if any(labels) and not all(labels):
+        raise MubtomoError(
+            f"entry {[bool(x) for x in labels].index(False) + 1} does not name its setting"
+        )
+    named = [label for label in labels if label] or ordered_labels(tallies, reading)
+    return list(zip(named, tallies, shots, strict=True))
+
+
+def _from_entries(entries: list[tuple[str, Any, Any]], shots: Any, reading: Reading) -> Counts:
+    records = Records()
+    if entries and not any(
+        isinstance(t, Mapping | list | tuple | np.ndarray) for _, t, _ in entries
+    ):
+        if not is_setting(entries[0][0]):
+            raise MubtomoError(
+                f"its keys ({listing(label for label, _, _ in entries)}) are not settings or "
+                'projectors; tomography needs counts for each setting, as in {"ZX": {"01": 12}}'
+            )
+        for label, value, _ in entries:
+            records.add(label, "", _number(value, f"key {brief(label)}"), f"key {brief(label)}")
+        return single_projectors(records, None, reading)
+    listed = [not isinstance(tally, Mapping) for _, tally, _ in entries]
+    records.positional = records.complete = all(listed)
+    for position, (label, tally, own_shots) in enumerate(entries):
+        place = f"setting {brief(label)}"
+        if any(listed) != all(listed) or not isinstance(tally, Mapping | list | tuple | np.ndarray):
+            raise MubtomoError(f"{place}: all settings need a mapping of counts, or all a list")
+        for outcome, value in tally.items() if isinstance(tally, Mapping) else enumerate(tally):
+            key = (
+                hex(outcome)
+                if isinstance(outcome, int) and not records.positional
+                else str(outcome)
+            )
+            records.add(label, key, _number(value, place), place)
+        if own_shots is None and isinstance(shots, Mapping):
+            own_shots = shots.get(label)
+        elif own_shots is None:
+            own_shots = (
+                shots[position] if isinstance(shots, list) and len(shots) == len(entries) else shots
+            )
+        if own_shots is not None:
+            records.shots[label] = _number(own_shots, f"the shots of {place}")
+    return assemble(records, reading)
+
+
+def _number(value: Any, place: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real | str):
+        raise MubtomoError(f"{place}: a number is needed, got {brief(value)}")
+    return read_real(str(value), place)
+
+
+def _label(key: Any) -> str:
+    """A setting's label, which may be the name of its exported file."""
+    text = " ".join(map(str, key)) if isinstance(key, list | tuple) else str(key)
+    return PurePath(text).stem if text.lower().endswith((".qasm", ".qpy")) else text.strip()
+
+
+def _lowered(mapping: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(key).strip().lower(): value for key, value in mapping.items()}

@@ -1,0 +1,1 @@
+"""From commuting classes to gates, and from gates to Qiskit, Cirq and OpenQASM."""

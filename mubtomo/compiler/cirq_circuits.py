@@ -1,0 +1,37 @@
+"""Gates on sites as a Cirq circuit of native qudits."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from mubtomo.compiler.gates import Gate, gate_matrix
+from mubtomo.support.errors import MubtomoError, missing_extra
+
+if TYPE_CHECKING:
+    import cirq
+
+KEY = "mubtomo"
+
+
+def to_cirq(
+    gates: Sequence[Gate],
+    sites: tuple[int, ...],
+    qudits: "Sequence[cirq.Qid] | None",
+    measure: bool,
+) -> "cirq.Circuit":
+    try:
+        import cirq
+    except ImportError:
+        raise missing_extra("cirq", "exporting to Cirq") from None
+    wires = cirq.LineQid.for_qid_shape(sites) if qudits is None else list(qudits)
+    if cirq.qid_shape(wires) != sites:
+        raise MubtomoError(f"the qudits must have {sites} levels, got {cirq.qid_shape(wires)}")
+    # The identities keep an idle site in the circuit, and so in its unitary.
+    idle = sorted(set(range(len(sites))) - {site for gate in gates for site in gate.sites})
+    circuit = cirq.Circuit(cirq.IdentityGate(qid_shape=(sites[s],)).on(wires[s]) for s in idle)
+    for gate in gates:
+        shape = [sites[site] for site in gate.sites]
+        native = cirq.MatrixGate(gate_matrix(gate, shape[0]), name=str(gate), qid_shape=shape)
+        circuit.append(native.on(*(wires[site] for site in gate.sites)))
+    if measure:
+        circuit.append(cirq.measure(*wires, key=KEY))
+    return circuit

@@ -1,0 +1,178 @@
+"""`compile_scheme`: for each setting, a circuit and the rule that decodes its bits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from mubtomo.algebra.classes import Partition
+from mubtomo.algebra.mub import MUB
+from mubtomo.compiler.cirq_circuits import to_cirq
+from mubtomo.compiler.gates import Gate, decoding
+from mubtomo.compiler.graphs import CouplingLike, Graph, block_graphs, block_qubits
+from mubtomo.compiler.plain import plain_gates
+from mubtomo.compiler.qiskit_circuits import draw_sites, on_graph, to_qiskit, two_qubit_count
+from mubtomo.compiler.short import short_gates
+from mubtomo.measurement.carriers import carrier_count
+from mubtomo.measurement.decoder import LEAKED, Decoder
+from mubtomo.measurement.scheme import Scheme, SchemeLike, as_scheme
+from mubtomo.support.arrays import Integers
+from mubtomo.support.errors import MubtomoError, brief, whole_number
+from mubtomo.support.lazy import LazySequence
+
+if TYPE_CHECKING:
+    import cirq
+
+
+def compile_scheme(
+    scheme: SchemeLike, coupling_map: CouplingLike = None, *, plain: bool = False
+) -> Sequence["CompiledSetting"]:
+    """One item for each setting, in order. Each is compiled when it is first used.
+
+    Args:
+        coupling_map: the qubits' graph: a Qiskit ``CouplingMap``, a list of pairs, or "line",
+            "ring", "star" or "all". Every two-qubit gate lies on it, so nothing is left to route.
+        plain: take the textbook circuits, which compile at once but are longer. Otherwise a
+            block of up to six qubits gets the fewest two-qubit gates possible.
+    """
+    scheme = as_scheme(scheme)
+    graphs = block_graphs(scheme, coupling_map)
+    if plain and not all(graph.complete for graph in graphs):
+        raise MubtomoError("plain circuits couple every pair in a block; drop plain or the map")
+    compile_class = cache(_CompiledClass)
+
+    @cache
+    def compile_setting(position: int) -> CompiledSetting:
+        parts = tuple(
+            compile_class(block, index, graph, plain, coupling_map is not None)
+            for (block, index), graph in zip(scheme.classes(position), graphs, strict=True)
+        )
+        return CompiledSetting(scheme, scheme.settings[position], parts)
+
+    return LazySequence(scheme.shape[0], compile_setting)
+
+
+class _CompiledClass:
+    """One block's share of a setting. Many settings use the same one."""
+
+    def __init__(self, block: MUB, index: int, graph: Graph, plain: bool, routed: bool) -> None:
+        generators = block.generators(index)
+        self.sites = (block.p,) * block.n
+        self._graph, self._routed = graph, routed
+        short = block.p == 2 and not plain
+        self.gates = short_gates(generators, graph) if short else plain_gates(generators, block.p)
+        self.matrix, self.offset = decoding(generators, self.gates, block.p)
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        return self.elementary if self._routed else to_qiskit(self.gates, self.sites, "block")
+
+    @cached_property
+    def elementary(self) -> QuantumCircuit:
+        """The circuit in one- and two-qubit gates, all on the graph."""
+        circuit = to_qiskit(self.gates, self.sites, "block")
+        if self.sites[0] == 2:
+            return circuit
+        return on_graph(circuit, self._graph.restricted(range(self._graph.size)[::-1]))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CompiledSetting:
+    """A circuit that takes one setting's basis to the computational basis, in some order."""
+
+    scheme: Scheme
+    setting: str
+    _parts: tuple[_CompiledClass, ...]
+
+    @cached_property
+    def gates(self) -> tuple[Gate, ...]:
+        """The native circuit: gates on the sites, of which 0 is the leftmost."""
+        gates: list[Gate] = []
+        first = 0
+        for part in self._parts:
+            gates += [g._replace(sites=tuple(first + s for s in g.sites)) for g in part.gates]
+            first += len(part.sites)
+        return tuple(gates)
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        """The unitary Qiskit circuit, with qudits carried on qubits."""
+        return self._joined([part.circuit for part in self._parts])
+
+    @cached_property
+    def elementary_circuit(self) -> QuantumCircuit:
+        """`circuit`, with the gates of qudits written as U and CX."""
+        return self._joined([part.elementary for part in self._parts])
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        matrix = np.zeros((len(self.scheme.sites),) * 2, dtype=np.int64)
+        first = 0
+        for part in self._parts:
+            block = slice(first, first := first + len(part.sites))
+            matrix[block, block] = part.matrix
+        offset = np.concatenate([part.offset for part in self._parts])
+        return Decoder(self.scheme.sites, matrix, offset)
+
+    @property
+    def outcomes(self) -> Integers:
+        """(2^qubits,): the outcome of each bit string, or −1 where a qudit has leaked."""
+        return self.decoder.by_bits()
+
+    @property
+    def entangling_gates(self) -> int:
+        """The number of native two-site gates."""
+        return sum(gate.name == "CZ" for gate in self.gates)
+
+    @property
+    def two_qubit_gates(self) -> int:
+        """The number of CZ or CX gates on qubits. For qudits, finding it takes a synthesis."""
+        return sum(two_qubit_count(part.elementary) for part in self._parts)
+
+    @property
+    def depth(self) -> int:
+        """The number of layers of native two-site gates."""
+        layers = [0] * len(self.scheme.sites)
+        for a, b in (gate.sites for gate in self.gates if gate.name == "CZ"):
+            layers[a] = layers[b] = max(layers[a], layers[b]) + 1
+        return max(layers)
+
+    @property
+    def separability(self) -> Partition:
+        return self.scheme.separability(self.setting)
+
+    def decode(self, bits: str | int) -> int | None:
+        """The outcome of a bit string as Qiskit prints it, qubit 0 last. None is leakage."""
+        width = carrier_count(self.scheme.sites)
+        if isinstance(bits, str):
+            text = bits.replace(" ", "")
+            if len(text) != width or text.strip("01"):
+                raise MubtomoError(f"{width} bits are needed, got {brief(bits)}")
+            bits = int(text, 2)
+        outcome = self.decoder.of_bits(whole_number(bits, "bits", minimum=0, maximum=2**width - 1))
+        return None if outcome == LEAKED else outcome
+
+    def draw(self) -> str:
+        """The native circuit as text."""
+        if set(self.scheme.sites) == {2}:
+            return str(self.circuit.draw("text", fold=100))
+        return draw_sites(self.gates, self.scheme.sites)
+
+    def to_cirq(
+        self, qudits: "Sequence[cirq.Qid] | None" = None, *, measure: bool = True
+    ) -> "cirq.Circuit":
+        """The native circuit on ``qudits``, leftmost first. `counts_from_cirq` reads its results."""
+        return to_cirq(self.gates, self.scheme.sites, qudits, measure)
+
+    def _joined(self, circuits: list[QuantumCircuit]) -> QuantumCircuit:
+        whole = QuantumCircuit(carrier_count(self.scheme.sites), name=self.setting)
+        whole.metadata = {"setting": self.setting}
+        for circuit, qubits in zip(circuits, block_qubits(self.scheme), strict=True):
+            whole.compose(circuit, qubits[::-1], inplace=True, copy=False)
+        return whole
+
+    def __repr__(self) -> str:
+        return f"<CompiledSetting {self.setting}: {self.entangling_gates} entangling gates>"

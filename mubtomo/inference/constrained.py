@@ -1,0 +1,161 @@
+"""Fits over all physical states, by accelerated projected gradient, ended by a certificate.
+
+For a convex loss with gradient G at ρ, no state does better by more than tr(Gρ) − λ_min(G).
+For the likelihood that is λ_max(R) − N, with R = Σ (n/p) E.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mubtomo.data.counts import Counts
+from mubtomo.inference.diagnostics import Convergence
+from mubtomo.inference.objectives import Likelihood, Objective, WeightedSquares
+from mubtomo.inference.projection import RepeatedProjection
+from mubtomo.inference.result import Estimate
+from mubtomo.measurement.base import Measurement, frequencies
+from mubtomo.measurement.states import exceeds
+from mubtomo.support.arrays import Complexes, Reals
+from mubtomo.support.errors import positive, whole_number
+
+_STEP_GROWTH = 1.15
+_MOST_HALVINGS = 80
+_CHECK_EVERY = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Constrained:
+    tolerance: float = 1.0
+    max_iterations: int = 5000
+
+    name: ClassVar[str]
+    _objective: ClassVar[type[Objective]]
+
+    def __post_init__(self) -> None:
+        positive(self.tolerance, "tolerance")
+        whole_number(self.max_iterations, "max_iterations")
+
+    def __call__(self, counts: Counts) -> Estimate:
+        measurement = counts.measurement
+        measurement.require_room(matrices=9, tables=11)
+        project = RepeatedProjection()
+        rho = project(measurement.invert(counts.table))
+        if reproduces(rho, counts):
+            convergence = Convergence(True, 0, 0.0, self.tolerance)
+        else:
+            descent = _Descent(self._objective(counts), project, rho)
+            convergence = descent.run(self.tolerance, int(self.max_iterations))
+            rho = descent.rho
+        return Estimate(rho, self.name, counts, diagnostics=convergence)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MLE(_Constrained):
+    """Multinomial maximum likelihood.
+
+    Args:
+        tolerance: stop once at most this much total log-likelihood is provably left to gain.
+        max_iterations: give up, and say so, after this many steps.
+    """
+
+    name = "mle"
+    _objective = Likelihood
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weighted(_Constrained):
+    """Least squares over physical states, each outcome weighted by its hedged binomial variance.
+
+    The arguments are `MLE`'s, with χ²/2 in place of the log-likelihood.
+    """
+
+    name = "weighted"
+    _objective = WeightedSquares
+
+
+def reproduces(rho: Complexes, counts: Counts) -> bool:
+    """Whether ρ gives these exact probabilities to rounding, so that no state fits them better."""
+    if not counts.exact:
+        return False
+    error = frequencies(counts.measurement.forward(rho)) - frequencies(counts.table)
+    return bool(np.abs(error[counts.shots > 0]).max() < 1e-12)
+
+
+class _Descent:
+    def __init__(self, objective: Objective, project: RepeatedProjection, start: Complexes) -> None:
+        self._objective, self._project = objective, project
+        self._map = objective.measurement
+        self._whitening = _whitening(self._map)
+        dim = self._map.dim
+        # The start must give every outcome that occurred a probability well above zero.
+        mixing = min(0.1, self._map.shape[0] * dim / objective.total / 10)
+        while True:
+            self.rho = (1 - mixing) * start + mixing * np.eye(dim) / dim
+            self._q = self._map.forward(self.rho)
+            if (slopes := objective.slopes(self._q)) is not None:
+                break
+            mixing = min(1, 10 * mixing)
+        self._slopes: Reals = slopes
+        self._step = self._map.shape[0] / (objective.total * dim)
+
+    def run(self, tolerance: float, max_iterations: int) -> Convergence:
+        previous, previous_q, momentum = self.rho, self._q, 1.0
+        iterations = 0
+        while iterations < max_iterations:
+            if iterations % _CHECK_EVERY == 0 and exceeds(self._centred_gradient(), -tolerance):
+                break
+            iterations += 1
+            following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
+            push = (momentum - 1) / following
+            point, q = (
+                self.rho + push * (self.rho - previous),
+                self._q + push * (self._q - previous_q),
+            )
+            if (slopes := self._objective.slopes(q)) is None:
+                point, q, slopes, following = self.rho, self._q, self._slopes, 1.0
+            previous, previous_q = self.rho, self._q
+            if not self._step_from(point, q, slopes):
+                break
+            overshot = np.vdot(point - self.rho, self.rho - previous).real > 0
+            momentum = 1.0 if overshot else following
+        gap = max(0.0, -float(np.linalg.eigvalsh(self._centred_gradient())[0]))
+        return Convergence(gap < tolerance, iterations, gap, tolerance)
+
+    def _step_from(self, point: Complexes, q: Reals, slopes: Reals) -> bool:
+        gradient = self._map.adjoint(slopes)
+        self._step *= _STEP_GROWTH
+        for _ in range(_MOST_HALVINGS):
+            rho = self._project(point - self._step * gradient)
+            new_q = self._map.forward(rho)
+            new_slopes = self._objective.slopes(new_q)
+            if new_slopes is not None:
+                # Curvature from slopes: near the optimum, differences of the loss are all rounding.
+                move = rho - point
+                curvature = np.vdot(new_slopes - slopes, new_q - q)
+                if self._step * curvature <= np.vdot(move, move).real + 1e-30:
+                    self.rho, self._q, self._slopes = rho, new_q, new_slopes
+                    return True
+            self._step /= 2
+        return False
+
+    def _centred_gradient(self) -> Complexes:
+        """The matrix whose least eigenvalue is minus the certificate."""
+        gradient = self._map.adjoint(self._slopes)
+        if self._whitening is not None:
+            return self._q.sum() * (self._whitening @ gradient @ self._whitening)
+        gradient.flat[:: self._map.dim + 1] -= np.vdot(self._slopes, self._q)
+        return gradient
+
+
+def _whitening(measurement: Measurement) -> Complexes | None:
+    """W = (Σ E)^(−1/2), for effects that do not sum to the identity.
+
+    With one unknown rate the loss is convex in W⁻¹ρW⁻¹ at unit trace, so that is where the
+    certificate is taken.
+    """
+    if measurement.normalised:
+        return None
+    values, vectors = np.linalg.eigh(measurement.adjoint(np.ones(measurement.shape)))
+    seen = values > 1e-12 * values[-1]
+    return (vectors[:, seen] / np.sqrt(values[seen])) @ vectors[:, seen].conj().T

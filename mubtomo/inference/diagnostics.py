@@ -1,0 +1,77 @@
+"""What an iterative estimator reports about its own work."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from mubtomo.support.arrays import Complexes
+
+GOOD_R_HAT = 1.05
+GOOD_EFFECTIVE_SAMPLES = 100
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """``certificate`` bounds the log-likelihood (or χ²/2) that any state could still gain."""
+
+    converged: bool
+    iterations: int
+    certificate: float
+    tolerance: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.iterations} steps, at most {self.certificate:.2g} log-likelihood left to gain"
+        )
+
+
+@dataclass(frozen=True)
+class RankSelection:
+    """``scores`` holds the information criterion of each rank tried; the least wins."""
+
+    converged: bool
+    iterations: int
+    rank: int
+    criterion: str | None
+    scores: dict[int, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        how = f"chosen by {self.criterion.upper()}" if self.criterion else "as given"
+        return f"rank {self.rank} {how}, {self.iterations} steps"
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Draws of ρ, of shape (chains, draws, d, d), and how well the chains mixed.
+
+    ``r_hat`` is the worst split R̂, and ``effective_samples`` the least effective sample size,
+    over the purity and the elements of ρ.
+    """
+
+    samples: Complexes = field(repr=False)
+    r_hat: float
+    effective_samples: float
+    acceptance: float
+
+    @property
+    def converged(self) -> bool:
+        return self.r_hat < GOOD_R_HAT and self.effective_samples >= GOOD_EFFECTIVE_SAMPLES
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("converged", "r_hat", "effective_samples", "acceptance")
+        return {name: getattr(self, name) for name in names}
+
+    def __str__(self) -> str:
+        chains, draws = self.samples.shape[:2]
+        return (
+            f"{chains} chains of {draws} draws, R-hat {self.r_hat:.3f}, "
+            f"{self.effective_samples:.0f} effective samples"
+        )
+
+
+Diagnostics = Convergence | RankSelection | Posterior

@@ -1,0 +1,100 @@
+"""Hamiltonian Monte Carlo with a diagonal metric, and the diagnostics of its chains."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mubtomo.support.arrays import Reals
+from mubtomo.support.errors import MubtomoError
+from mubtomo.support.progress import track
+
+Density = Callable[[Reals, bool], tuple[float, Reals] | None]
+"""(point, whether the value is needed) to (log density, gradient), or None where it is zero."""
+
+_ACCEPTANCE = 0.8
+_PATH_LENGTH = 2.0
+_MOST_LEAPS = 48
+_METRIC_UPDATES = (0.15, 0.3, 0.5, 0.8)
+
+
+@dataclass
+class _Chain:
+    rng: np.random.Generator
+    point: Reals
+    value: float
+    gradient: Reals
+
+    def advance(self, density: Density, widths: Reals, step: float) -> float:
+        """Propose one move, and return the probability with which it was accepted."""
+        # Random sizes keep a path from closing on itself, or from always failing in a tight spot.
+        leaps = min(_MOST_LEAPS, int(np.ceil(_PATH_LENGTH * self.rng.uniform(0.5, 1.5) / step)))
+        stride = step * self.rng.uniform(0.6, 1.2) * widths
+        initial = self.rng.normal(size=len(widths))
+        point, value, gradient = self.point, self.value, self.gradient
+        momentum = initial - stride * gradient / 2
+        for leap in range(1, leaps + 1):
+            momentum = momentum + stride * gradient
+            point = point + stride * momentum
+            if (found := density(point, leap == leaps)) is None:
+                return 0.0
+            value, gradient = found
+        momentum += stride * gradient / 2
+        gain = value - self.value + (initial @ initial - momentum @ momentum) / 2
+        chance = float(np.exp(min(0, gain))) if np.isfinite(gain) else 0.0
+        if self.rng.random() < chance:
+            self.point, self.value, self.gradient = point, value, gradient
+        return chance
+
+
+def sample(
+    density: Density,
+    start: Reals,
+    widths: Reals,
+    streams: Sequence[np.random.Generator],
+    *,
+    warmup: int,
+    draws: int,
+) -> tuple[Reals, float]:
+    """(chains, draws, coordinates), and the mean acceptance. The chains share their tuning."""
+    chains = [_start_chain(density, start, widths, rng) for rng in streams]
+    updates = [int(fraction * warmup) for fraction in _METRIC_UPDATES]
+    points = np.empty((len(chains), warmup + draws, len(start)))
+    chances = np.empty(warmup + draws)
+    step, last_update = 0.2, 0
+    for i in track(range(warmup + draws), "Sampling the posterior"):
+        chances[i] = np.mean([chain.advance(density, widths, step) for chain in chains])
+        points[:, i] = [chain.point for chain in chains]
+        if i < warmup:
+            step *= np.exp(1.5 * (chances[i] - _ACCEPTANCE) / np.sqrt(i - last_update + 1))
+        if i in updates:
+            recent = points[:, (2 * last_update + i) // 3 : i + 1].reshape(-1, len(start))
+            widths = np.sqrt((len(recent) * recent.var(axis=0) + 3 * widths**2) / (len(recent) + 3))
+            last_update = i
+    return points[:, warmup:], float(chances[warmup:].mean())
+
+
+def mixing(series: Reals) -> tuple[float, float]:
+    """The worst split R̂ and least effective sample size of (chains, draws, quantities)."""
+    half = series.shape[1] // 2
+    split = np.concatenate([series[:, :half], series[:, half : 2 * half]])
+    split = split[:, :, split.std(axis=(0, 1)) > 1e-12]  # A pure state's purity never varies.
+    centred = split - split.mean(axis=1, keepdims=True)
+    within = centred.var(axis=1, ddof=1).mean(axis=0) + 1e-300
+    pooled = within * (half - 1) / half + split.mean(axis=1).var(axis=0, ddof=1)
+    power = np.abs(np.fft.rfft(centred, 2 * half, axis=1)) ** 2
+    covariance = np.fft.irfft(power.mean(axis=0), axis=0)[: half // 2 * 2] / half
+    correlation = 1 - (within - covariance) / pooled
+    # Geyer's rule: sum pairs of lags until the first pair that is negative.
+    pairs = correlation[::2] + correlation[1::2]
+    time = np.maximum(2 * (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0) - 1, 1)
+    return float(np.sqrt(pooled / within).max()), float(len(split) * half / time.max())
+
+
+def _start_chain(density: Density, start: Reals, widths: Reals, rng: np.random.Generator) -> _Chain:
+    """Chains start apart, so that their agreement means something."""
+    for _ in range(100):
+        point = start + widths * rng.normal(size=len(start))
+        if (found := density(point, True)) is not None:
+            return _Chain(rng, point, *found)
+    raise MubtomoError("no state near the best fit explains these counts, so no chain can start")

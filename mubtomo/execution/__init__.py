@@ -1,0 +1,1 @@
+"""Getting counts: Aer, samplers, jobs and calibration runs."""

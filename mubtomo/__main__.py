@@ -1,0 +1,3 @@
+from mubtomo.cli.app import app
+
+app(prog_name="mubtomo")

@@ -1,0 +1,68 @@
+"""The ``mubtomo`` command. Its modules import the library only when they run, so help is quick."""
+
+import functools
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import mubtomo
+from mubtomo.cli import bases, circuits, compare, fetch, fit, plan, run, simulate, template
+from mubtomo.support.errors import MubtomoError, MubtomoWarning
+from mubtomo.support.progress import progress_bars
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mubtomo {mubtomo.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Quantum state tomography with mutually unbiased bases."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # Not every terminal can show ρ.
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        try:
+            with progress_bars(), warnings.catch_warnings():
+                warnings.simplefilter("ignore", MubtomoWarning)  # The summary repeats them.
+                command(**arguments)
+        except (MubtomoError, MemoryError) as error:
+            print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt as interrupt:
+            print("Interrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
+            raise typer.Exit(INTERRUPTED) from None
+
+    return wrapper
+
+
+for _command in (
+    simulate.simulate,
+    fit.fit,
+    run.run,
+    fetch.fetch,
+    compare.compare,
+    bases.bases,
+    circuits.circuits,
+    template.template,
+    plan.plan,
+):
+    app.command()(_guarded(_command))

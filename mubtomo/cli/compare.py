@@ -1,0 +1,75 @@
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mubtomo.cli import options as o
+
+
+def compare(
+    states: Annotated[
+        list[str] | None, Argument(help="States, as for simulate. By default random:3.")
+    ] = None,
+    schemes: Annotated[str, Option(help="Schemes of the states' size.")] = "mub,pauli",
+    methods: Annotated[str, Option(help="The estimators.")] = "linear,projected,mle",
+    shots: Annotated[
+        str, Option("--total-shots", "--shots", help="Totals over all settings.")
+    ] = "1e3,1e4,1e5",
+    noise: Annotated[str, Option(help="A list of noises, each as for simulate.")] = "none",
+    calibrate: Annotated[
+        bool, Option(help="Spend some of a noisy run's shots on calibration.")
+    ] = True,
+    levels: o.Levels = None,
+    repeats: Annotated[int, Option(help="Independent experiments at each point.")] = 20,
+    seed: Annotated[int, Option(help="The same seed gives the same result.")] = 0,
+    workers: Annotated[int, Option(help="Processes on this machine.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", "--csv", help="A row for each fit. If it exists, the sweep resumes."),
+    ] = None,
+    metric: Annotated[
+        str, Option(help="To plot: frobenius_error, trace_distance, infidelity, bias or seconds.")
+    ] = "frobenius_error",
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compare estimators and schemes against total shots."""
+    from mubtomo.cli.inputs import parse_system
+    from mubtomo.execution.simulation import ideal_state
+    from mubtomo.studies import comparison, executors, sweep_table
+    from mubtomo.support.files import IMAGE_SUFFIXES, writable
+
+    sweep_table.require_metric(metric)
+    if plot:
+        writable(plot, IMAGE_SUFFIXES)
+    named = {
+        text: ideal_state(*parse_system(text, None, levels, None, seed))
+        for text in states or ["random:3"]
+    }
+    with executors.open_executor(workers, scheduler) as executor:
+        result = comparison.compare(
+            named,
+            schemes=o.words(schemes),
+            methods=o.words(methods),
+            total_shots=o.numbers(shots, "--total-shots", 1) or [],
+            noise=o.words(noise),
+            calibrate=calibrate,
+            repeats=repeats,
+            seed=seed,
+            executor=executor,
+            out=out,
+        )
+    if as_json:
+        o.print_json({"means": result.means(), "failures": list(map(asdict, result.failures))})
+    else:
+        print(result)
+        for problem in dict.fromkeys(
+            f"{row.method}: {row.error or row.status}" for row in result.failures
+        ):
+            print(f"Warning: {problem}")
+    if plot:
+        from mubtomo.report import scheme_plots, style
+
+        style.save_figure(scheme_plots.comparison_figure(result, metric), plot)

@@ -1,0 +1,81 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from mubtomo.cli import options as o
+
+
+def _reading(text: str, *names: str) -> Any:
+    return Option(*names, help=text, rich_help_panel="Reading the file")
+
+
+def _own(text: str, *names: str) -> Any:
+    return Option(*names, help=text, rich_help_panel="Your own bases")
+
+
+def fit(
+    file: Annotated[Path, Argument(help="Saved counts, a run file, a table, JSON, or an array.")],
+    method: o.Method = None,
+    rank: o.Rank = None,
+    target: o.Target = None,
+    mitigate: o.Mitigate = True,
+    confidence: o.Confidence = 0.95,
+    scheme: Annotated[str | None, _reading("What was measured, if the file does not say.")] = None,
+    manifest: Annotated[Path | None, _reading("Decodes raw bits from exported circuits.")] = None,
+    shots: Annotated[int | None, _reading("The shots behind frequencies.")] = None,
+    exact: Annotated[bool, _reading("The values are computed probabilities.", "--exact")] = False,
+    reverse_bits: Annotated[
+        bool, _reading("An outcome's last digit goes with its label's first.", "--reverse-bits")
+    ] = False,
+    outcomes: Annotated[str | None, _reading("digits or decimal, if 10 could be either.")] = None,
+    flip_r: Annotated[bool, _reading("R is (H - iV)/√2, in the target too.", "--flip-r")] = False,
+    columns: Annotated[str, _reading("The columns to use: names, numbers or 2-17.")] = "",
+    letters: Annotated[str, _reading("The letters of each label to use, as in 1,4.")] = "",
+    decimal: Annotated[str | None, _reading("The decimal mark, if 1.234 is ambiguous.")] = None,
+    sheet: Annotated[str | None, _reading("The Excel sheet.")] = None,
+    variable: Annotated[str | None, _reading("The array in an .npz or .mat file.")] = None,
+    axes: Annotated[str, _reading("An array's axes, as in outcome,setting.")] = "",
+    conf: Annotated[Path | None, _reading("The configuration of a Kwiat data file.")] = None,
+    register: Annotated[str | None, _reading("The register, in a saved Qiskit result.")] = None,
+    bases: Annotated[list[Path] | None, _own("A file of bases; repeat it for each party.")] = None,
+    parties: Annotated[int | None, _own("How many parties measure them.")] = None,
+    conjugate: Annotated[bool, _own("The second party's are conjugated.", "--conjugate")] = False,
+    ket_columns: Annotated[bool, _own("In an array, kets are columns.", "--ket-columns")] = False,
+    save: o.Save = None,
+    plot: o.Plot = None,
+    report: o.Report = None,
+    as_json: o.Json = False,
+) -> None:
+    """Estimate a state from saved or laboratory counts."""
+    from mubtomo.cli.analysis import Analysis
+    from mubtomo.cli.inputs import parse_state
+    from mubtomo.data.loading import load
+
+    analysis = Analysis(method, rank, mitigate, confidence, save, plot, report, as_json)
+    analysis.protect(file)
+    counts = load(
+        file,
+        scheme=scheme,
+        manifest=manifest,
+        shots=shots,
+        exact=exact,
+        reverse_bits=reverse_bits,
+        outcomes=outcomes,
+        flip_r=flip_r,
+        columns=columns,
+        letters=o.numbers(letters, "--letters", 1),
+        decimal=decimal,
+        sheet=sheet,
+        variable=variable,
+        axes=axes,
+        conf=conf,
+        register=register,
+        bases=bases or None,
+        parties=parties,
+        conjugate=conjugate,
+        ket_columns=ket_columns,
+    )
+    analysis.keep(counts)
+    compared = None if target is None else parse_state(target, counts.scheme.sites, flip_r=flip_r)
+    analysis.show(counts, compared, file.name)

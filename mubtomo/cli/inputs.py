@@ -1,0 +1,69 @@
+"""States and schemes from the command line's text."""
+
+from collections.abc import Sequence
+from math import log, prod
+from pathlib import Path
+
+from mubtomo.algebra.modular import prime_factors
+from mubtomo.data.readers.state_files import read_state
+from mubtomo.measurement.carriers import carrier_count
+from mubtomo.measurement.foreign import is_circuit, logical_qubits
+from mubtomo.measurement.named import named_state, split_name, typed_ket
+from mubtomo.measurement.scheme import Scheme, as_scheme, is_unsized
+from mubtomo.measurement.states import State, as_state
+from mubtomo.support.errors import MubtomoError, whole_number
+from mubtomo.support.files import reading
+
+_CIRCUITS = (".qasm", ".qasm2", ".qasm3", ".qpy")
+_ARRAYS = (".npy", ".npz", ".mat", ".json", ".csv", ".tsv", ".txt", ".xlsx")
+
+
+def parse_state(
+    text: str,
+    sites: Sequence[int] = (),
+    *,
+    levels: int = 2,
+    seed: int | None = None,
+    flip_r: bool = False,
+) -> State:
+    """A circuit or an array."""
+    suffix = Path(text).suffix.lower()
+    if suffix in _CIRCUITS:
+        from mubtomo.compiler.circuit_files import read_circuit
+
+        return read_circuit(text)
+    if suffix in _ARRAYS:
+        with reading(text):
+            return as_state(read_state(text))
+    if split_name(text):
+        return named_state(text, sites, levels=levels, seed=seed)
+    return typed_ket(text, sites, levels=levels, right=-1j if flip_r else 1j)
+
+
+def parse_system(
+    text: str, scheme: str | None, levels: int | None, qubits: list[int] | None, seed: int
+) -> tuple[State, Scheme | str | None]:
+    """The state, and its scheme as far as ``--scheme`` and ``--levels`` fix it."""
+    sized = None if is_unsized(scheme) else as_scheme(scheme)
+    sites = sized.sites if sized and levels is None and qubits is None else ()
+    state = parse_state(text, sites, levels=2 if levels is None else levels, seed=seed)
+    if levels is None:
+        return state, sized or scheme
+    site = Scheme(whole_number(levels, "--levels", minimum=2))
+    if is_circuit(state) or qubits is not None:
+        size = len(logical_qubits(state) if qubits is None else qubits)
+        count, rest = divmod(size, carrier_count(site.sites))
+    else:
+        count = round(log(len(state), levels))
+        rest = levels**count - len(state)
+    if rest or not count:
+        raise MubtomoError(f"{text} is not a state of whole sites of {levels} levels")
+    if sized is None:
+        one_block = len(prime_factors(levels)) == 1 and str(scheme).strip().lower() != "pauli"
+        return state, Scheme([levels**count] if one_block else [levels] * count)
+    if prod(sized.sites) != levels**count:
+        raise MubtomoError(
+            f"the dimensions do not match: {count} sites of {levels} levels have dimension "
+            f"{levels**count}, and scheme {sized.name} has {sized.dim}"
+        )
+    return state, sized

@@ -1,0 +1,97 @@
+"""The options that several commands share, and the parsing of their text."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from mubtomo.support.errors import MubtomoError, brief, whole_number
+
+_FIT, _OUT = "Estimate", "Output"
+
+StateText = Annotated[
+    str,
+    Argument(
+        metavar="STATE",
+        help="ghz:3, w:4, bell, plus:2, zero:2, random:2, mixed:2, a ket such as 00+i11, "
+        "or a .qasm, .qpy or .npy file.",
+    ),
+]
+SchemeText = Annotated[str, Argument(metavar="SCHEME", help="Such as 8, 4x2, 3x3 or pauli:3.")]
+Scheme = Annotated[str | None, Option(help="mub (the default), pauli, or blocks such as 4x2.")]
+Levels = Annotated[int | None, Option(help="The levels of each site: 3 for qutrits.")]
+Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
+Qubits = Annotated[
+    str | None, Option(help="The qubits under study, as in 2,0; the first becomes 0.")
+]
+Condition = Annotated[
+    str | None, Option(help="Keep the shots with these registers, as in a=1,b=0.")
+]
+Calibrate = Annotated[
+    bool | None,
+    Option(help="Measure the measurement's own noise. On by default if there is noise."),
+]
+Twirls = Annotated[int, Option(help="Split each circuit's shots over this many Pauli twirls.")]
+Timeout = Annotated[float | None, Option(help="The most seconds to wait for the jobs.")]
+Polynomial = Annotated[str | None, Option(help="Irreducible; coefficients ascend, as in 1,1,0,1.")]
+
+Method = Annotated[
+    str | None,
+    Option(
+        help="linear, projected, weighted, mle, lowrank or bayes. By default mle, and projected "
+        "above d = 256.",
+        rich_help_panel=_FIT,
+    ),
+]
+Rank = Annotated[int | None, Option(help="For lowrank and bayes.", rich_help_panel=_FIT)]
+Target = Annotated[
+    str | None,
+    Option(help="A named state, a ket such as HH+iVV, or a file.", rich_help_panel=_FIT),
+]
+Mitigate = Annotated[bool, Option(help="Use the counts' calibration.", rich_help_panel=_FIT)]
+Confidence = Annotated[float, Option(help="Of the intervals.", rich_help_panel=_FIT)]
+
+Save = Annotated[Path | None, Option(help="Save the counts: .json or .npz.", rich_help_panel=_OUT)]
+Plot = Annotated[Path | None, Option(help="Draw to a .png, .pdf or .svg.", rich_help_panel=_OUT)]
+Report = Annotated[Path | None, Option(help="Write an HTML page.", rich_help_panel=_OUT)]
+Json = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=_OUT)]
+
+
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def number(text: str, name: str, minimum: int = 1) -> int:
+    """A whole number, which may be written like 1e4 or 10_000."""
+    try:
+        value: Any = int(text) if re.fullmatch(r"\s*[+-]?[0-9_]+\s*", text) else float(text)
+    except ValueError:
+        value = text
+    return whole_number(value, name, minimum=minimum)
+
+
+def numbers(text: str | None, name: str, minimum: int = 0) -> list[int] | None:
+    return None if text is None else [number(word, name, minimum) for word in words(text)]
+
+
+def condition(text: str | None) -> dict[str | int, int] | None:
+    if text is None:
+        return None
+    pairs = [word.partition("=") for word in words(text)]
+    try:
+        return {name.strip(): int(value, 0) for name, _, value in pairs}
+    except ValueError:
+        raise MubtomoError(f"--condition looks like a=1,b=0b10; got {brief(text)}") from None
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def show(text: object, document: object, as_json: bool) -> None:
+    if as_json:
+        print_json(document)
+    else:
+        print(text)

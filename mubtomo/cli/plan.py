@@ -1,0 +1,32 @@
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from mubtomo.cli import options as o
+
+
+def plan(
+    scheme: o.SchemeText,
+    error: Annotated[float, Option(help="The error to reach.")] = 0.01,
+    metric: Annotated[
+        str | None,
+        Option(help="fidelity (given a target), frobenius (otherwise) or trace_distance."),
+    ] = None,
+    target: o.Target = None,
+    rank: Annotated[
+        int | None, Option(help="A known bound on the rank, for trace_distance.")
+    ] = None,
+    confidence: o.Confidence = 0.95,
+    as_json: o.Json = False,
+) -> None:
+    """Say how many shots a given error takes."""
+    import mubtomo as mt
+    from mubtomo.cli.inputs import parse_state
+
+    chosen = mt.Scheme(scheme)
+    state = None if target is None else parse_state(target, chosen.sites)
+    shots = mt.plan_shots(
+        chosen, error, metric=metric, target=state, confidence=confidence, rank=rank
+    )
+    o.show(shots, asdict(shots) | {"total_shots": shots.total_shots}, as_json)

@@ -1,0 +1,101 @@
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from mubtomo.cli import options as o
+from mubtomo.cli.fetch import INCOMPLETE
+
+
+def run(
+    state: o.StateText,
+    backend: Annotated[
+        str,
+        Option(help="aer, a fake backend such as fake_manila, or a device of your IBM account."),
+    ],
+    scheme: o.Scheme = None,
+    levels: o.Levels = None,
+    shots: Annotated[str, Option(help="For each setting.")] = "4096",
+    seed: o.Seed = None,
+    calibrate: o.Calibrate = None,
+    calibration_shots: Annotated[int | None, Option(help="For each calibration circuit.")] = None,
+    twirls: o.Twirls = 0,
+    qubits: o.Qubits = None,
+    layout: Annotated[
+        str | None, Option(help="A physical qubit for each of the circuit's.")
+    ] = None,
+    condition: o.Condition = None,
+    max_executions: Annotated[int, Option(help="The most circuits × shots in a job.")] = 10_000_000,
+    preview: Annotated[
+        bool, Option("--preview", "--dry-run", help="Show the cost; submit nothing.")
+    ] = False,
+    run_file: Annotated[Path | None, Option(help="Where to record the jobs.")] = None,
+    wait: Annotated[bool, Option(help="Wait for the counts, or leave them to fetch.")] = True,
+    timeout: o.Timeout = None,
+    method: o.Method = None,
+    rank: o.Rank = None,
+    target: Annotated[
+        str | None,
+        Option(
+            help="A state to compare with, or ideal to simulate STATE.", rich_help_panel="Estimate"
+        ),
+    ] = None,
+    mitigate: o.Mitigate = True,
+    confidence: o.Confidence = 0.95,
+    save: o.Save = None,
+    plot: o.Plot = None,
+    report: o.Report = None,
+    as_json: o.Json = False,
+) -> None:
+    """Measure a state on a backend, recording every job in a run file."""
+    from mubtomo.cli.analysis import Analysis
+    from mubtomo.cli.inputs import parse_state, parse_system
+    from mubtomo.execution import backends, hardware, simulation
+    from mubtomo.measurement.named import RANDOM_NAMES, split_name
+    from mubtomo.support.seeds import resolve_seed
+
+    analysis = Analysis(method, rank, mitigate, confidence, save, plot, report, as_json)
+    seed, chosen, required = (
+        resolve_seed(seed),
+        o.numbers(qubits, "--qubits"),
+        o.condition(condition),
+    )
+    source, blocks = parse_system(state, scheme, levels, chosen, seed)
+    if (name := split_name(state)) and name[0] not in RANDOM_NAMES:
+        source = state  # A name has a shorter circuit than its vector.
+    service = backends.as_service(backend)
+    options: dict[str, Any] = {
+        "shots": o.number(shots, "--shots"),
+        "seed": seed,
+        "qubits": chosen,
+        "calibrate": service.noisy if calibrate is None else calibrate,
+        "calibration_shots": calibration_shots,
+        "condition": required,
+        "twirls": twirls,
+        "layout": o.numbers(layout, "--layout"),
+        "max_executions": max_executions,
+    }
+    if preview:
+        planned = hardware.preview(source, service, blocks, **options)
+        o.show(planned, planned.to_dict(), as_json)
+        return
+    path = run_file or hardware.default_run_file()
+    analysis.protect(path)
+    if not wait:
+        hardware.submit(source, service, blocks, run_file=path, **options)
+        o.show(f"Collect with: mubtomo fetch {path}", {"run_file": str(path)}, as_json)
+        return
+    print(f"Run file: {path}", file=sys.stderr)
+    counts = hardware.run(source, service, blocks, run_file=path, timeout=timeout, **options)
+    analysis.keep(counts)
+    if target == "ideal":
+        compared = simulation.ideal_state(source, blocks, qubits=chosen, condition=required)
+    else:
+        compared = None if target is None else parse_state(target, counts.scheme.sites)
+    complete = counts.metadata["complete"]
+    analysis.show(
+        counts, compared, f"{state} on {service.name}", run_file=str(path), complete=complete
+    )
+    if not complete:
+        raise Exit(INCOMPLETE)

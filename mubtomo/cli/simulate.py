@@ -1,0 +1,67 @@
+from typing import Annotated
+
+from typer import Option
+
+from mubtomo.cli import options as o
+
+
+def simulate(
+    state: o.StateText,
+    scheme: o.Scheme = None,
+    levels: o.Levels = None,
+    shots: Annotated[str, Option(help="For each setting, or exact for probabilities.")] = "4096",
+    seed: o.Seed = None,
+    noise: Annotated[
+        str,
+        Option(
+            help="A fake backend such as fake_manila, or GATE:READ0:READ1 as in 0.02:0.01:0.04."
+        ),
+    ] = "none",
+    calibrate: o.Calibrate = None,
+    twirls: o.Twirls = 0,
+    qubits: o.Qubits = None,
+    condition: o.Condition = None,
+    method: o.Method = None,
+    rank: o.Rank = None,
+    target: o.Target = None,
+    mitigate: o.Mitigate = True,
+    confidence: o.Confidence = 0.95,
+    save: o.Save = None,
+    plot: o.Plot = None,
+    report: o.Report = None,
+    as_json: o.Json = False,
+) -> None:
+    """Measure a state on Aer, estimate it, and compare with the ideal."""
+    from mubtomo.cli.analysis import Analysis
+    from mubtomo.cli.inputs import parse_state, parse_system
+    from mubtomo.support.seeds import resolve_seed
+
+    analysis = Analysis(method, rank, mitigate, confidence, save, plot, report, as_json)
+    seed, chosen, required = (
+        resolve_seed(seed),
+        o.numbers(qubits, "--qubits"),
+        o.condition(condition),
+    )
+    count = None if shots.lower() in ("exact", "none") else o.number(shots, "--shots")
+    source, blocks = parse_system(state, scheme, levels, chosen, seed)
+
+    from mubtomo.execution import backends, simulation
+
+    model = backends.named_noise(noise)
+    counts = simulation.simulate(
+        source,
+        blocks,
+        shots=count,
+        seed=seed,
+        noise_model=model,
+        qubits=chosen,
+        calibrate=model is not None if calibrate is None else calibrate,
+        condition=required,
+        twirls=twirls,
+    )
+    analysis.keep(counts)
+    if target is None:
+        compared = simulation.ideal_state(source, blocks, qubits=chosen, condition=required)
+    else:
+        compared = parse_state(target, counts.scheme.sites)
+    analysis.show(counts, compared, state, seed=seed)

@@ -1,0 +1,21 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from mubtomo.cli import options as o
+
+
+def template(
+    scheme: o.SchemeText,
+    out: Annotated[Path, Option(help="The table: .csv, .tsv or .xlsx.")] = Path("counts.csv"),
+    wide: Annotated[bool, Option("--wide", help="A row a setting, not a row an outcome.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Write a blank table of counts, and beside it the kets to measure."""
+    from mubtomo.data.template import write_template
+    from mubtomo.measurement.scheme import Scheme
+
+    table, kets = write_template(Scheme(scheme), out, wide=wide)
+    advice = f"Measure the kets in {kets}, fill in {table}, then run: mubtomo fit {table}"
+    o.show(advice, {"table": str(table), "kets": str(kets)}, as_json)

@@ -1,0 +1,126 @@
+"""One self-contained HTML page about an estimate, and the figures that go on it."""
+
+import base64
+import io
+from collections.abc import Callable
+from html import escape
+from importlib.metadata import version
+
+from matplotlib.figure import Figure
+
+from mubtomo.inference.result import Estimate
+from mubtomo.inference.summary import Summary
+from mubtomo.measurement.projectors import Projectors
+from mubtomo.measurement.states import State, as_state, density_matrix
+from mubtomo.report import state_plots
+from mubtomo.report.scheme_plots import plot_classes
+from mubtomo.report.style import Axes
+from mubtomo.support.errors import MubtomoError, brief, listing
+from mubtomo.support.files import PAGE_SUFFIXES, PathLike, writable, write_text
+
+_LARGEST_DRAWN = 1024
+_LARGEST_GRID = 64
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;
+       max-width: 980px; margin: 2em auto; padding: 0 1em }
+h1 { font-size: 1.6em; margin-bottom: 0; overflow-wrap: anywhere }
+h2 { font-size: 1.15em; margin-top: 2em; border-bottom: 1px solid #ddd }
+table { border-collapse: collapse; width: 100% }
+th, td { padding: .25em .8em; vertical-align: top; font-variant-numeric: tabular-nums }
+td { overflow-wrap: anywhere }
+th { color: #555; font-weight: 500; width: 8em }
+tr:nth-child(odd) { background: #f6f7f9 }
+tr.warning { background: #fdecea } tr.warning th { color: #b2182b; font-weight: 700 }
+img { width: 100% } .quiet { color: #666; margin-top: .2em }
+"""
+_CONVENTIONS = (
+    "Basis states read left to right in Kronecker order; Qiskit's qubit 0 is the rightmost factor.",
+    "Fidelity is the squared form, ⟨ψ|ρ|ψ⟩ for a pure target. Trace distance is ½‖ρ − σ‖₁.",
+    "“Fidelity” is that of the fitted ρ, which near a pure state is biased. “Unbiased” comes "
+    "straight from the counts, and its interval covers shot noise and any calibration's.",
+    "The fit test asks whether one fixed state explains all the counts; it fails below p = 0.001.",
+    "The spin coefficients are s_u = tr(S_u† ρ), with S_jk = Σ η^(mj) |m⟩⟨m+k| on each site.",
+)
+
+
+def write_report(
+    estimate: Estimate,
+    path: PathLike,
+    *,
+    target: State = None,
+    title: str = "",
+    confidence: float = 0.95,
+) -> None:
+    """Write a page with the figures, intervals, fit test, warnings and conventions."""
+    if not isinstance(estimate, Estimate):
+        raise MubtomoError(f"a report needs an Estimate, got {brief(estimate)}")
+    writable(path, PAGE_SUFFIXES)
+    target = estimate.target if target is None else as_state(target, estimate.counts.scheme.sites)
+    write_text(path, report_html(estimate.summary(target, confidence=confidence), target, title))
+
+
+def report_html(summary: Summary, target: State, title: str) -> str:
+    estimate, scheme = summary.estimate, summary.estimate.counts.scheme
+    sections = {"Results": summary.html_table()}
+    if estimate.dim <= _LARGEST_DRAWN:
+        sections["Density matrix"] = _image(rho_figure(estimate, target), "The density matrix")
+        sections["Spectrum and fit"] = _image(_checks_figure(estimate, target), "Spectrum and fit")
+    else:
+        sections["Density matrix"] = f"<p>Figures are drawn up to dimension {_LARGEST_DRAWN}.</p>"
+    names = scheme.labels if isinstance(scheme, Projectors) else scheme.settings
+    lines = [f"Measured: {scheme!r}, with labels {listing(names, 36)}.", *_CONVENTIONS]
+    sections["Conventions"] = f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
+    body = "".join(f"<h2>{name}</h2>\n{content}\n" for name, content in sections.items())
+    heading = escape(title or summary.title)
+    return (
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{heading}</title>\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<style>{_STYLE}</style></head>\n<body><h1>{heading}</h1>\n"
+        f'<p class="quiet">{escape(summary.title) + " · " if title else ""}'
+        f"mubtomo {version('mubtomo')}</p>\n{body}</body></html>\n"
+    )
+
+
+def rho_figure(estimate: Estimate, target: State = None) -> Figure:
+    """The real and imaginary parts: as heat maps, as bars, and as the target's bars."""
+    columns = 2 if target is None else 3
+    figure = Figure((4.1 * columns, 7), layout="constrained")
+    for row, part in enumerate(("real", "imag")):
+        first = row * columns + 1
+        state_plots.plot_rho(estimate, part=part, ax=figure.add_subplot(2, columns, first))
+        bars = figure.add_subplot(2, columns, first + 1, projection="3d")
+        state_plots.plot_bars(estimate, part=part, ax=bars)
+        bars.set_title(f"{bars.get_title()}, estimate")
+        if target is not None:
+            ideal = figure.add_subplot(2, columns, first + 2, projection="3d")
+            state_plots.plot_bars(
+                Estimate(density_matrix(target), "target", estimate.counts), part=part, ax=ideal
+            )
+            ideal.set_title(f"{ideal.get_title()}, target")
+            low, high = zip(bars.get_zlim(), ideal.get_zlim(), strict=True)  # type: ignore[attr-defined]
+            for ax in (bars, ideal):
+                ax.set(zlim=(min(low), max(high)))
+    return figure
+
+
+def _checks_figure(estimate: Estimate, target: State) -> Figure:
+    panels: list[Callable[[Axes], Axes]] = [
+        lambda ax: state_plots.plot_eigenvalues(estimate, target, ax=ax),
+        lambda ax: state_plots.plot_probabilities(estimate, ax=ax),
+        lambda ax: state_plots.plot_spin_coefficients(estimate, ax=ax),
+    ]
+    blocks = getattr(estimate.counts.scheme, "blocks", ())
+    if len(blocks) == 1 and estimate.dim <= _LARGEST_GRID:
+        panels.append(lambda ax: plot_classes(blocks[0], ax=ax))
+    rows, columns = (2, 2) if len(panels) == 4 else (1, 3)
+    figure = Figure((12, 8.4 if rows == 2 else 3.8), layout="constrained")
+    for position, draw in enumerate(panels, 1):
+        draw(figure.add_subplot(rows, columns, position))
+    return figure
+
+
+def _image(figure: Figure, description: str) -> str:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=130, metadata={"Software": None})
+    data = base64.b64encode(stream.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/png;base64,{data}">'

@@ -1,0 +1,106 @@
+"""Pictures of a set of classes, and of a comparison."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from mubtomo.algebra.modular import place_values
+from mubtomo.algebra.mub import MUB
+from mubtomo.report.style import Axes, axes_or_new, label_states, plain
+from mubtomo.studies.sweep_table import Comparison, require_metric
+from mubtomo.support.errors import whole_number
+
+_LARGEST_GRID = 512
+_TITLES = {
+    "frobenius_error": "root-mean-square Frobenius error",
+    "trace_distance": "mean trace distance",
+    "infidelity": "mean infidelity",
+    "bias": "|mean bias|",
+    "seconds": "seconds a fit",
+}
+
+
+def plot_classes(mub: MUB | int, *, ax: Axes = None) -> Axes:
+    """The paper's grid: the class of each index vector, with j down the rows and k across."""
+    mub = mub if isinstance(mub, MUB) else MUB(mub)
+    dim = whole_number(mub.dim, "the dimension of a grid", maximum=_LARGEST_GRID)
+    grid, places = np.empty((dim, dim)), place_values([mub.p] * mub.n)
+    for position in range(dim + 1):
+        members = mub.members(position)
+        grid[members[:, ::2] @ places, members[:, 1::2] @ places] = position
+    grid[0, 0] = np.nan
+    ax = axes_or_new(ax)
+    colours = colormaps["Set3" if dim < 12 else "turbo"]
+    ax.imshow(grid, cmap=colours, vmin=-0.5, vmax=max(dim, 11) + 0.5, interpolation="nearest")
+    for (j, k), position in np.ndenumerate(grid) if dim < 12 else ():
+        if j or k:
+            label = mub.labels[int(position)][1:].replace("inf", "∞")
+            ax.text(k, j, label, ha="center", va="center", size=11 if dim < 6 else 7)
+    for axis in (ax.xaxis, ax.yaxis):
+        label_states(axis, [mub.p] * mub.n)
+    ax.set(title=f"The {dim + 1} classes of dimension {dim}", xlabel="k", ylabel="j")
+    return ax
+
+
+def classes_figure(mub: MUB) -> Figure:
+    figure = Figure((6, 6), layout="constrained")
+    plot_classes(mub, ax=figure.add_subplot())
+    return figure
+
+
+def plot_comparison(
+    comparison: Comparison, *, metric: str = "frobenius_error", ax: Axes = None
+) -> Axes:
+    """A metric against total shots, log-log, with bands of ±2 standard errors and the theory."""
+    return _draw(comparison.means(), metric, axes_or_new(ax))
+
+
+def comparison_figure(comparison: Comparison, metric: str = "frobenius_error") -> Figure:
+    """One panel for each state and noise."""
+    means = comparison.means()
+    panels = list(dict.fromkeys((entry["state"], entry["noise"]) for entry in means))
+    columns = min(len(panels), 3 if len(panels) != 4 else 2)
+    rows = -(-len(panels) // columns)
+    figure = Figure((5.4 * columns, 4.4 * rows), layout="constrained")
+    for position, (state, noise) in enumerate(panels, 1):
+        ax = figure.add_subplot(rows, columns, position)
+        _draw([e for e in means if (e["state"], e["noise"]) == (state, noise)], metric, ax)
+        ax.set_title(plain(state if noise == "none" else f"{state}, noise {noise}"))
+    return figure
+
+
+def _draw(means: list[dict[str, Any]], metric: str, ax: Axes) -> Axes:
+    require_metric(metric)
+    varying = [n for n in ("state", "noise", "scheme", "method") if len({e[n] for e in means}) > 1]
+    curves: dict[tuple[str, ...], list[dict[str, Any]]] = {}
+    for entry in sorted((e for e in means if metric in e), key=lambda e: e["total_shots"]):
+        curves.setdefault(tuple(entry[name] for name in varying or ["method"]), []).append(entry)
+    colours = dict(
+        zip(dict.fromkeys(key[-1] for key in curves), cycle(colormaps["tab10"](range(10))))
+    )
+    marks = dict(zip(dict.fromkeys(key[:-1] for key in curves), cycle(["o-", "s--", "^-.", "v:"])))
+    theories = set()
+    for key, entries in curves.items():
+        shots, mean, error, theory = (
+            np.array([entry[name] for entry in entries])
+            for name in ("total_shots", metric, f"{metric}_se", "theory")
+        )
+        colour, size = colours[key[-1]], np.abs(mean)
+        ax.plot(
+            shots, size, marks[key[:-1]], color=colour, ms=4, lw=1.3, label=plain(", ".join(key))
+        )
+        low = np.maximum(size - 2 * error, size / 10)
+        ax.fill_between(shots, low, size + 2 * error, color=colour, alpha=0.2, lw=0)
+        if metric == "frobenius_error":
+            label = None if theories else "theory, linear"
+            if tuple(theory) not in theories:
+                ax.plot(shots, theory, color="black", lw=0.7, zorder=3, label=label)
+            theories.add(tuple(theory))
+    ax.set(xscale="log", yscale="log", xlabel="total shots", ylabel=_TITLES[metric])
+    ax.grid(alpha=0.25)
+    if curves:
+        ax.legend(fontsize=8, frameon=False, ncols=1 + len(curves) // 9)
+    return ax

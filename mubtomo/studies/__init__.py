@@ -1,0 +1,1 @@
+"""The one-call entry point and comparisons."""

@@ -1,0 +1,176 @@
+"""`compare`: estimators × schemes × states × total shots × noise × repeats."""
+
+import hashlib
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import is_dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from mubtomo.data.counts import Counts
+from mubtomo.execution.backends import named_noise
+from mubtomo.execution.simulation import ideal_state, simulate
+from mubtomo.inference.bounds import mean_squared_error
+from mubtomo.inference.estimators import Estimator, as_estimator, estimator_name
+from mubtomo.measurement.scheme import Scheme
+from mubtomo.studies.sweep_table import Comparison, Fit, read_fits, write_fits
+from mubtomo.studies.trials import Trial, circuit_count, run_trial
+from mubtomo.support.arrays import Complexes
+from mubtomo.support.errors import MubtomoError, whole_number
+from mubtomo.support.files import PathLike, writable
+from mubtomo.support.memory import require_memory
+from mubtomo.support.seeds import child_seed, resolve_seed
+from mubtomo.support.tasks import describe_failure, run_tasks
+
+_SAVE_EVERY_SECONDS = 0.5
+
+
+def compare(
+    states: Any,
+    *,
+    schemes: Any = ("mub", "pauli"),
+    methods: Any = ("linear", "projected", "mle"),
+    total_shots: int | Sequence[int] = (1_000, 10_000, 100_000),
+    noise: Any = None,
+    calibrate: bool = False,
+    repeats: int = 20,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    out: PathLike | None = None,
+) -> Comparison:
+    """Fit simulated counts for every combination, and measure the errors.
+
+    Schemes get equal total shots, calibration included, and all estimators get the same counts.
+    Each state is prepared without noise, so the errors are those of measuring and fitting.
+
+    Args:
+        states, schemes, methods, noise: each one item, a list, or a mapping from names to items.
+            A noise item is None, an Aer noise model, or a name as on the command line.
+        calibrate: whether noisy runs spend shots on a calibration and use it.
+        executor: any ``concurrent.futures`` executor. The results do not depend on it.
+        out: a CSV file, saved as the work goes. If it exists the sweep resumes, with its seed.
+    """
+    repeats = whole_number(repeats, "repeats")
+    budgets = [whole_number(n, "total_shots") for n in _listed(total_shots)]
+    path = None if out is None else writable(out, (".csv",))
+    saved = {row.key: row for row in read_fits(path)} if path and path.exists() else {}
+    seed = resolve_seed(next(iter(saved.values())).seed if seed is None and saved else seed)
+    estimators = {name: as_estimator(m, 2) for name, m in _named(methods, "method").items()}
+
+    wanted: list[Fit] = []
+    trials: dict[Trial, list[Fit]] = {}
+    for names, truth, scheme, exact in _sources(states, schemes, noise, calibrate, seed):
+        if min(budgets) < circuit_count(exact):
+            raise MubtomoError(
+                f"scheme {scheme.name} has {circuit_count(exact)} circuits, so {min(budgets)} total "
+                "shots leave some empty; raise total_shots"
+            )
+        require_memory(2000 * (len(wanted) + len(budgets) * repeats * len(estimators)), "the sweep")
+        unit_error = mean_squared_error(scheme, truth, 1)
+        marks = {name: _fingerprint(truth, exact, e) for name, e in estimators.items()}
+        for total, repeat in product(dict.fromkeys(budgets), range(repeats)):
+            theory = (unit_error / total) ** 0.5
+            rows = [
+                Fit(*names, name, total, repeat, seed, marks[name], theory) for name in estimators
+            ]
+            wanted += rows
+            if todo := [row for row in rows if not _already_done(row, saved, path)]:
+                own_seed = child_seed(seed, "trial", *names, total, repeat)
+                chosen = {row.method: estimators[row.method] for row in todo}
+                trials[Trial(exact, truth, total, own_seed, chosen)] = todo
+
+    def save() -> None:
+        if path is not None:  # Rows of other sweeps in the same file are kept.
+            keys = dict.fromkeys([*(row.key for row in wanted), *saved])
+            write_fits(path, (saved[key] for key in keys if key in saved))
+
+    next_save = 0.0
+    try:
+        for trial, outcome in run_tasks(run_trial, list(trials), executor, "Comparing"):
+            for row in trials[trial]:
+                figures = (
+                    {"error": describe_failure(outcome)}
+                    if isinstance(outcome, Exception)
+                    else outcome[row.method]
+                )
+                saved[row.key] = replace(row, **figures)
+            if (now := time.monotonic()) > next_save:
+                save()
+                next_save = now + _SAVE_EVERY_SECONDS + 20 * (time.monotonic() - now)
+    finally:
+        save()
+    return Comparison(tuple(saved[row.key] for row in wanted))
+
+
+def _sources(
+    states: Any, schemes: Any, noise: Any, calibrate: bool, seed: int
+) -> Iterator[tuple[tuple[str, str, str], Complexes, Scheme, Counts]]:
+    """The (state, noise, scheme) names of each combination, with its state and probabilities."""
+    models = {
+        n: named_noise(m) if isinstance(m, str) else m for n, m in _named(noise, "noise").items()
+    }
+    for state_name, state in _named(states, "state").items():
+        seen = set()
+        for (scheme_name, scheme), noise_name in product(_named(schemes, "scheme").items(), models):
+            truth = ideal_state(state, scheme, seed=child_seed(seed, "state", state_name))
+            model = models[noise_name]
+            exact = simulate(
+                truth,
+                scheme,
+                shots=None,
+                noise_model=model,
+                calibrate=calibrate and model is not None,
+            )
+            fitted = exact.scheme if isinstance(exact.scheme, Scheme) else Scheme(scheme)
+            name = scheme_name if isinstance(schemes, Mapping) else fitted.name
+            if (name, noise_name, fitted) in seen:  # For one site, "mub" and "pauli" are the same.
+                continue
+            if any(other[:2] == (name, noise_name) for other in seen):
+                raise MubtomoError(f"two schemes are called {name}; pass a mapping from names")
+            seen.add((name, noise_name, fitted))
+            yield (state_name, noise_name, name), truth, fitted, exact
+
+
+def _already_done(row: Fit, saved: Mapping[tuple[Any, ...], Fit], path: object) -> bool:
+    old = saved.get(row.key)
+    if old and (old.seed, old.fingerprint) != (row.seed, row.fingerprint):
+        raise MubtomoError(
+            f"{path} holds {row.method} on {row.state} from another seed, state, noise or setting, "
+            "so it cannot be resumed; choose another file"
+        )
+    return old is not None and old.status != "failed"
+
+
+def _fingerprint(truth: Complexes, exact: Counts, estimator: Estimator) -> str:
+    settings = repr(estimator) if is_dataclass(estimator) else estimator_name(estimator)
+    digest = hashlib.blake2b(f"{settings} {bool(exact.calibration)}".encode(), digest_size=6)
+    for array in (np.abs(truth), exact.table):
+        digest.update(np.rint(array * 999_983).astype(np.int64).tobytes())  # Blind to rounding.
+    return f"x{digest.hexdigest()}"  # The letter keeps a spreadsheet from seeing a number.
+
+
+def _listed(items: Any) -> list[Any]:
+    listed = list(items) if isinstance(items, list | tuple | range | np.ndarray) else [items]
+    if not listed:
+        raise MubtomoError("a comparison needs at least one of everything, and a list is empty")
+    return listed
+
+
+def _named(items: Any, kind: str) -> dict[str, Any]:
+    if isinstance(items, Mapping):
+        return {str(name): item for name, item in _listed(list(items.items()))}
+    named: dict[str, Any] = {}
+    single_state = kind == "state" and isinstance(items, np.ndarray)
+    for position, item in enumerate([items] if single_state else _listed(items), 1):
+        name = f"{kind} {position}"
+        if item is None or isinstance(item, str):
+            name = str(item).lower() if kind != "state" else str(item)
+        elif kind == "method":
+            name = estimator_name(item)
+        named[f"{name} {position}" if name in named else name] = item
+    if kind == "method" and "none" in named:
+        raise MubtomoError("name each method of a comparison; None is not one")
+    return named

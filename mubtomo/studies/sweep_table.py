@@ -1,0 +1,136 @@
+"""A comparison's results: one row for each fit, kept in a tidy CSV file."""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from mubtomo.support.errors import MubtomoError, brief
+from mubtomo.support.files import PathLike, read_text, reading, spreadsheet_safe, write_text
+
+METRICS = ("frobenius_error", "trace_distance", "infidelity", "bias", "seconds")
+_GROUP = ("state", "noise", "scheme", "method", "total_shots")
+_WHOLE = ("total_shots", "repeat", "seed")
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One row.
+
+    ``bias`` is tr(ρ(ρ̂ − ρ)), which for a pure state is the error in fidelity. ``theory`` is the
+    root-mean-square Frobenius error of a noiseless linear estimate. ``fingerprint`` stands for
+    the state, the probabilities and the estimator's settings.
+    """
+
+    state: str
+    noise: str
+    scheme: str
+    method: str
+    total_shots: int
+    repeat: int
+    seed: int
+    fingerprint: str
+    theory: float
+    status: str = "failed"
+    frobenius_error: float | None = None
+    trace_distance: float | None = None
+    infidelity: float | None = None
+    bias: float | None = None
+    seconds: float | None = None
+    error: str = ""
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return (*(getattr(self, name) for name in _GROUP), self.repeat)
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """What `compare` returns. ``pandas.DataFrame(comparison.rows)`` takes it further."""
+
+    rows: tuple[Fit, ...]
+
+    @property
+    def failures(self) -> tuple[Fit, ...]:
+        return tuple(row for row in self.rows if row.status != "ok")
+
+    def means(self) -> list[dict[str, Any]]:
+        """For each group of repeats, every metric's mean and, under ``NAME_se``, its standard error.
+
+        Frobenius errors are averaged as a root mean square, to match ``theory``.
+        """
+        groups = defaultdict(list)
+        for row in self.rows:
+            groups[row.key[:-1]].append(row)
+        table = []
+        for key, rows in groups.items():
+            done = [row for row in rows if row.status != "failed"]
+            entry = dict(zip(_GROUP, key, strict=True))
+            entry |= {"fits": len(done), "failed": len(rows) - len(done), "theory": rows[0].theory}
+            for metric in METRICS if done else ():
+                power = 2 if metric == "frobenius_error" else 1
+                values = np.array([getattr(row, metric) for row in done]) ** power
+                mean = float(values.mean()) ** (1 / power)
+                spread = float(values.std(ddof=1)) / len(done) ** 0.5 if len(done) > 1 else 0.0
+                entry[metric] = mean
+                entry[f"{metric}_se"] = spread / (2 * mean) if power == 2 and mean else spread
+            table.append(entry)
+        return table
+
+    def save(self, path: PathLike) -> None:
+        write_fits(path, self.rows)
+
+    def __repr__(self) -> str:
+        means = self.means()
+        lines = [[*_GROUP, *METRICS, "failed"]]
+        for entry in means:
+            figures = [f"{entry[metric]:.3g}" if metric in entry else "-" for metric in METRICS]
+            lines.append([*(str(entry[name]) for name in _GROUP), *figures, str(entry["failed"])])
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def require_metric(metric: str) -> None:
+    if metric not in METRICS:
+        raise MubtomoError(f"metric must be one of {', '.join(METRICS)}; got {brief(metric)}")
+
+
+def write_fits(path: PathLike, rows: Iterable[Fit]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(field.name for field in fields(Fit))
+    writer.writerows(map(spreadsheet_safe, astuple(row)) for row in rows)
+    write_text(path, text.getvalue())
+
+
+def read_fits(path: PathLike) -> list[Fit]:
+    names = [field.name for field in fields(Fit)]
+    with reading(path) as source:
+        reader = csv.reader(io.StringIO(read_text(source)))
+        rows = []
+        try:
+            if next(reader, None) != names:
+                raise MubtomoError(
+                    "it exists, and is not a comparison as written here; choose another file"
+                )
+            for cells in filter(any, reader):
+                rows.append(
+                    Fit(**{n: _parse(n, cell) for n, cell in zip(names, cells, strict=True)})
+                )
+        except MubtomoError:
+            raise
+        except (ValueError, csv.Error) as error:
+            raise MubtomoError(f"line {reader.line_num} is damaged ({error}); delete it") from None
+        return rows
+
+
+def _parse(name: str, cell: str) -> Any:
+    if name in _WHOLE:
+        return int(cell)
+    if name in (*METRICS, "theory"):
+        return float(cell) if cell else None
+    return cell[1:] if spreadsheet_safe(cell[1:]) == cell else cell

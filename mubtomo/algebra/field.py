@@ -43,7 +43,8 @@ class Field:
 
     def index_vector(self, alpha: Sequence[int], beta: Sequence[int]) -> Integers:
         """The paper's map M: (α, β) = Σ x_j e_j + y_j f_j  ↦  (x₀, y₀, ..., xₙ₋₁, yₙ₋₁)."""
-        x = [self.trace(self.multiply(alpha, power).tolist()) for power in np.eye(self.n).tolist()]
+        powers = np.eye(self.n, dtype=int).tolist()
+        x = [self.trace(self.multiply(alpha, power).tolist()) for power in powers]
         return np.column_stack([x, self._coefficients(self._element(beta))]).ravel()
 
     @cached_property

@@ -89,6 +89,7 @@ def run(
     print(f"Run file: {path}", file=sys.stderr)
     counts = hardware.run(source, service, blocks, run_file=path, timeout=timeout, **options)
     analysis.keep(counts)
+    compared: Any
     if target == "ideal":
         compared = simulation.ideal_state(source, blocks, qubits=chosen, condition=required)
     else:

@@ -164,7 +164,7 @@ class CompiledSetting:
     def to_cirq(
         self, qudits: "Sequence[cirq.Qid] | None" = None, *, measure: bool = True
     ) -> "cirq.Circuit":
-        """The native circuit on ``qudits``, leftmost first. `counts_from_cirq` reads its results."""
+        """The native circuit on ``qudits``, leftmost first. See also `counts_from_cirq`."""
         return to_cirq(self.gates, self.scheme.sites, qudits, measure)
 
     def _joined(self, circuits: list[QuantumCircuit]) -> QuantumCircuit:

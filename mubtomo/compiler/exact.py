@@ -62,7 +62,7 @@ class Atlas:
 
 
 class ExactSolver:
-    """Shortest circuits on one connected graph. Among them it takes one of least two-qubit depth."""
+    """Shortest circuits on one connected graph. Ties go to the least two-qubit depth."""
 
     def __init__(self, graph: Graph) -> None:
         self.atlas = atlas(graph.size)

@@ -20,7 +20,7 @@ READOUT_ROWS = 2
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The rows of an experiment: the settings, then, if it is calibrated, all 0, all 1, and mirrors.
+    """The rows of an experiment: the settings, then any calibration's all 0, all 1, and mirrors.
 
     ``mirror_of``, ``groups`` and ``qubits`` are as in `Calibration`. Without a calibration,
     ``mirror_of`` is None.

@@ -33,7 +33,7 @@ def load(source: Any, **options: Any) -> Counts:
             or a file of the Kwiat group's. Or a dictionary, an array, a Qiskit ``Result`` or
             ``PrimitiveResult``, or the data of a qiskit-experiments ``StateTomography``.
         scheme: what was measured, where the labels or the shape do not say.
-        manifest: for raw bits from our circuits: the exported manifest, or `compile_scheme`'s result.
+        manifest: for raw bits from our circuits: its path, or `compile_scheme`'s result.
         shots: a setting's shots, for frequencies.
         exact: the values are computed probabilities.
         reverse_bits: an outcome's last digit goes with its setting's first letter.

@@ -43,7 +43,7 @@ class Job:
 
 @dataclass
 class RunRecord:
-    """``rows[c]`` is the design's row for circuit c. ``required`` maps a bit to its needed value."""
+    """``rows[c]`` is the design's row for circuit c. ``required`` holds the condition's bits."""
 
     design: Design
     backend: str
@@ -150,7 +150,7 @@ class RunRecord:
 def required_bits(
     condition: Condition | None, registers: Mapping[str, list[int]]
 ) -> dict[int, int]:
-    """The value that a condition asks of each bit. ``registers`` lists each one's bits, low first."""
+    """The value that a condition asks of each bit. A register lists its bits low first."""
     if not isinstance(condition, Mapping | None):
         raise MubtomoError(f'a condition is a mapping such as {{"c": 1}}, got {brief(condition)}')
     required: dict[int, int] = {}

@@ -25,7 +25,7 @@ _LARGEST_BATCH = 256
 def evolve(
     state: Complexes | None, circuit: QuantumCircuit, noise: NoiseModel | None, *, mixed: bool
 ) -> Complexes:
-    """The vector, or with ``mixed`` the density matrix, after a circuit. None starts from |0...0⟩."""
+    """The vector, or with ``mixed`` the density matrix, after a circuit. None is |0...0⟩."""
     width = circuit.num_qubits
     kind = "density matrix" if mixed else "state vector"
     require_memory(64 * (4 if mixed else 2) ** width, f"the {kind} of {width} active qubits")

@@ -58,6 +58,7 @@ def named_noise(name: str) -> NoiseModel | None:
     if len(readout) > 2:
         raise MubtomoError(
             "noise is none, a fake backend such as fake_manila, or GATE[:READ0[:READ1]]: the "
-            f"two-qubit depolarising rate and the readout errors, as in 0.02:0.01:0.04; got {brief(name)}"
+            "two-qubit depolarising rate and the readout errors, as in 0.02:0.01:0.04; "
+            f"got {brief(name)}"
         )
     return simple_noise(gate, (readout[0], readout[-1]) if readout else (0, 0))

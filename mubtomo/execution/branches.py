@@ -49,7 +49,7 @@ def prepared_state(
     noise: NoiseModel | None,
     required: Mapping[int, int],
 ) -> Complexes:
-    """The state of the qubits in ``keep``, given that the classical bits have the required values."""
+    """The state of the qubits in ``keep``, given the required values of classical bits."""
     if noise is None and not required and _stays_pure(circuit):
         return reduced_state(evolve(None, _quantum_part(circuit), None, mixed=False), keep)
     start = evolve(None, QuantumCircuit(circuit.num_qubits), None, mixed=True)
@@ -65,7 +65,7 @@ def prepared_state(
 
 
 def reduced_state(state: Complexes, keep: Sequence[int]) -> Complexes:
-    """The state of some qubits, ``keep[0]`` becoming qubit 0. A vector stays one if all are kept."""
+    """The state of some qubits, ``keep[0]`` becoming qubit 0. A whole vector stays a vector."""
     n = len(state).bit_length() - 1
     order = [n - 1 - qubit for qubit in [*keep[::-1], *sorted(set(range(n)) - set(keep))]]
     dim, rest = 2 ** len(keep), 2 ** (n - len(keep))

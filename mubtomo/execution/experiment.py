@@ -1,4 +1,4 @@
-"""Everything that follows the preparation: the settings' circuits, and those that calibrate them."""
+"""What follows the preparation: the settings' circuits, and those that calibrate them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -66,7 +66,7 @@ def export_circuits(
 
 
 def counts_from_cirq(compiled: Sequence[CompiledSetting], results: Sequence[Any]) -> Counts:
-    """Counts from one ``cirq.Result`` for each item's `CompiledSetting.to_cirq` circuit, in order."""
+    """Counts from one ``cirq.Result`` for each `CompiledSetting.to_cirq` circuit, in order."""
     scheme = manifest.as_design(compiled).scheme
     if len(results) != len(compiled):
         raise MubtomoError(f"{len(compiled)} settings need as many results, got {len(results)}")

@@ -82,7 +82,7 @@ class Preview:
             f"  circuits         {len(self.circuits):,}, for {len(gates):,} settings\n"
             f"  two-qubit gates  {two_qubit_count(self.preparation)} to prepare; to measure, "
             f"{sum(gates) / len(gates):.1f} on average and {max(gates)} at most\n"
-            f"  shots            {self.total_shots:,}, {self.calibration_shots:,} of them to calibrate\n"
+            f"  shots            {self.total_shots:,}, {self.calibration_shots:,} to calibrate\n"
             f"  jobs             {self.jobs}"
         )
 
@@ -149,7 +149,8 @@ def preview(
     require_memory(200 * len(prepared.circuit) * settings * max(twirls, 1), "the run's circuits")
 
     register = ClassicalRegister(design.width, free_name("mubtomo", prepared.circuit))
-    circuits, rows, amounts = [], [], []
+    circuits: list[QuantumCircuit] = []
+    rows, amounts = [], []
     for row, variants in enumerate(experiment.circuits):
         name = design.scheme.settings[row] if row < settings else f"calibration-{row - settings}"
         for position, variant in enumerate(variants):

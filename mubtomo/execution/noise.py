@@ -89,7 +89,7 @@ def noise_target(model: NoiseModel, width: int) -> Target:
 
 
 def restricted_noise(model: NoiseModel, places: Mapping[int, int]) -> NoiseModel:
-    """The errors of some qubits alone, qubit q renumbered ``places[q]``. Aer loads it far sooner."""
+    """The errors of some qubits alone, qubit q renumbered ``places[q]``. Aer loads it sooner."""
 
     def kept(errors: Mapping[tuple[int, ...], object]) -> dict[tuple[int, ...], object]:
         inside = (qubits for qubits in errors if all(qubit in places for qubit in qubits))

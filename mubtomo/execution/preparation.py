@@ -58,14 +58,15 @@ def as_preparation(
     fitted = as_scheme(scheme, (2,) * len(measured))
     if carrier_count(fitted.sites) != len(measured):
         raise MubtomoError(
-            f"the dimensions do not match: scheme {fitted.name} takes {carrier_count(fitted.sites)} "
-            f"qubits, and {len(measured)} are under study; change the scheme, or choose qubits"
+            f"the dimensions do not match: scheme {fitted.name} takes "
+            f"{carrier_count(fitted.sites)} qubits, and {len(measured)} are under study; "
+            "change the scheme, or choose qubits"
         )
     last = {q: step.name for step in circuit.data if step.name not in _PASSIVE for q in step.qubits}
     if final := [own.index(q) for q in measured if last.get(circuit.qubits[q]) == "measure"]:
         raise MubtomoError(
-            f"the circuit ends in measurements of qubits {final}, which are under study; tomography "
-            "adds its own, so use circuit.remove_final_measurements(), or choose other qubits"
+            f"the circuit ends in measurements of qubits {final}, which are under study; "
+            "tomography adds its own, so use circuit.remove_final_measurements(), or other qubits"
         )
     # Samplers report bits by register, so every bit needs one.
     if loose := [bit for bit in circuit.clbits if not circuit.find_bit(bit).registers]:
@@ -82,7 +83,7 @@ def chosen_qubits(qubits: Sequence[int] | None, available: int) -> list[int]:
     chosen = integers(qubits, "qubits")
     if chosen.ndim != 1 or not 0 < len(chosen) == len(set(chosen.tolist()) & set(range(available))):
         raise MubtomoError(
-            f"qubits must be distinct numbers from 0 to {available - 1}, got {brief(chosen.tolist())}"
+            f"qubits must be distinct, from 0 to {available - 1}, got {brief(chosen.tolist())}"
         )
     return chosen.tolist()
 

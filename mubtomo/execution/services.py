@@ -1,4 +1,4 @@
-"""One small interface over backends, samplers and IBM's service: submit a job, and find it again."""
+"""One interface over backends, samplers and IBM's service: submit a job, and find it again."""
 
 import copy
 from abc import ABC, abstractmethod

@@ -1,4 +1,4 @@
-"""The spin coefficients s_u = tr(S_u† ρ), and the probabilities p_u(m) behind them (eq. 3.6)."""
+"""The spin coefficients s_u = tr(S_u† ρ), and the probabilities p_u(m) behind them (eq. 3.4)."""
 
 from collections.abc import Sequence
 from math import prod

@@ -41,7 +41,7 @@ class _Chain:
             value, gradient = found
         momentum += stride * gradient / 2
         gain = value - self.value + (initial @ initial - momentum @ momentum) / 2
-        chance = float(np.exp(min(0, gain))) if np.isfinite(gain) else 0.0
+        chance = float(np.exp(min(0.0, float(gain)))) if np.isfinite(gain) else 0.0
         if self.rng.random() < chance:
             self.point, self.value, self.gradient = point, value, gradient
         return chance

@@ -36,7 +36,7 @@ class Projected:
 
 def linear_inversion(counts: Counts) -> Complexes:
     if not counts.shots.all():
-        empty = np.flatnonzero(counts.shots == 0)
+        empty = np.flatnonzero(counts.shots == 0).tolist()
         raise MubtomoError(
             f"linear inversion needs shots in every setting, but {len(empty)} of "
             f"{len(counts.shots)} are empty ({listing(counts.scheme.settings[s] for s in empty)}); "

@@ -58,7 +58,7 @@ def entropy(state: State) -> float:
         return 0.0
     values = np.linalg.eigvalsh(_physical(array, "entropy"))
     values = values[values > 0]
-    return float(max(0, -values @ np.log2(values)))
+    return max(0.0, float(-values @ np.log2(values)))
 
 
 def negativity(state: State, party: Sequence[int] = (0,), *, sites: Sequence[int] = ()) -> float:

@@ -39,7 +39,7 @@ def top_eigenpairs(matrix: Complexes, count: int) -> tuple[Reals, Complexes]:
 def simplex_weights(descending: Reals) -> Reals:
     """The positive part of the nearest probability vector."""
     shifts = (np.cumsum(descending) - 1) / np.arange(1, len(descending) + 1)
-    kept = max(1, np.count_nonzero(descending > shifts))
+    kept = max(1, int(np.count_nonzero(descending > shifts)))
     return descending[:kept] - shifts[kept - 1]
 
 

@@ -135,8 +135,9 @@ class Summary:
                 lines.append(f"  {'' if row else 'rho':<15}{' '.join(map(_element, values))}")
         for kind, texts in (("Note", self.estimate.counts.notes), ("Warning", self.warnings)):
             for text in texts:
-                printable = "".join(c if c.isprintable() else " " for c in text)
-                lines.append(textwrap.fill(f"{kind}: {printable}.", 100, subsequent_indent="  "))
+                line = "".join(c if c.isprintable() else " " for c in f"{kind}: {text}")
+                line += "" if line.endswith(".") else "."
+                lines.append(textwrap.fill(line, 100, subsequent_indent="  "))
         return "\n".join(lines)
 
     def html_table(self) -> str:

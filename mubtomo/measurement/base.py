@@ -53,7 +53,7 @@ class Measurement(ABC):
 
     def invert(self, table: Array) -> Complexes:
         """The least-squares ρ for a table of counts, leaving undetermined directions at zero."""
-        measured = table.any(axis=1)[:, None]
+        measured = measured_rows(table)[:, None]
         flat = _least_squares(
             lambda x: measured * self.forward(x.view(complex).reshape(self.dim, self.dim)),
             lambda w: self.adjoint(measured * w).view(float).ravel(),
@@ -68,7 +68,7 @@ class Measurement(ABC):
 
     def influence(self, observable: Complexes, table: Array) -> tuple[float, Reals]:
         """tr(observable · invert(table)), and its derivative by each outcome's frequency."""
-        measured = table.any(axis=1)
+        measured = measured_rows(table)
         weights = self.expand(observable, measured)
         observed = frequencies(table)
         if self.normalised:
@@ -108,6 +108,10 @@ class Measurement(ABC):
 
 class UndeterminedError(MubtomoError):
     """The measured settings do not fix the quantity asked for."""
+
+
+def measured_rows(table: Array) -> Mask:
+    return np.any(table, axis=1)
 
 
 def frequencies(table: Array) -> Reals:

@@ -114,7 +114,7 @@ def _product_ket(symbols: str, sites: Sequence[int], levels: int, right: complex
     if any(len(part) > 9 or int(part) >= size for part, size in zip(parts, shape, strict=True)):
         raise MubtomoError(f"the ket {brief(symbols)} does not fit sites of {shape} levels")
     vector = np.zeros(prod(shape), dtype=complex)
-    vector[[int(part) for part in parts] @ place_values(shape)] = 1
+    vector[np.ravel_multi_index([int(part) for part in parts], shape)] = 1
     return vector
 
 

@@ -35,7 +35,7 @@ class ProductTransform:
 
     def forward(self, matrix: Complexes, *, dual: bool = False) -> Reals:
         tensor = _pair_axes(matrix, self._dims, self._dims)
-        # Each factor consumes the leading axis and appends its result, so the axes come full circle.
+        # Each factor consumes the leading axis and appends its result, so axes come full circle.
         for position, factor in enumerate(self._factors, start=1):
             slices = tensor.reshape(factor.dim**2, -1).T
             tensor = factor.forward(slices, dual=dual, real=position == len(self._factors))

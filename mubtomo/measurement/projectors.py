@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mubtomo.measurement.base import Measurement
+from mubtomo.measurement.base import Measurement, measured_rows
 from mubtomo.measurement.recognition import Match, recognise
 from mubtomo.measurement.states import prime_sites
 from mubtomo.support.arrays import Complexes, Mask, Reals, first_index, frozen, numeric
@@ -86,7 +86,7 @@ class Projectors(Measurement):
     def determined(self, measured: Mask) -> int | None:
         if self.match:
             ours = self.match.spread(np.broadcast_to(measured[:, None], self.shape))
-            return self.match.scheme.determined(ours.any(axis=1))
+            return self.match.scheme.determined(measured_rows(ours))
         rank = _span_dimension(self._rows[np.repeat(measured, self.shape[1])])
         return None if rank is None else max(rank - 1, 0)
 

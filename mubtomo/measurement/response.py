@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from mubtomo.measurement.base import Measurement, frequencies
+from mubtomo.measurement.base import Measurement, frequencies, measured_rows
 from mubtomo.measurement.calibration import Calibration
 from mubtomo.measurement.carriers import site_qubits
 from mubtomo.measurement.fourier import fourier_rows, kronecker_rows
@@ -80,7 +80,7 @@ class CalibratedScheme(Measurement):
         return self.scheme.invert(self._outcomes(self._response.undo(self._readings(table))))
 
     def influence(self, observable: Complexes, table: Array) -> tuple[float, Reals]:
-        weights = self._readings(self.scheme.expand(observable, table.any(axis=1)))
+        weights = self._readings(self.scheme.expand(observable, measured_rows(table)))
         observed = frequencies(self._readings(table))
         means = (weights * self._response.undo(observed)).sum(axis=1, keepdims=True)
         slopes = self._response.damp(weights - means, inverse=True)
@@ -91,7 +91,7 @@ class CalibratedScheme(Measurement):
     def calibration_variance(self, observable: Complexes, table: Array) -> float:
         if self.calibration.exact:
             return 0.0
-        weights = self._readings(self.scheme.expand(observable, table.any(axis=1)))
+        weights = self._readings(self.scheme.expand(observable, measured_rows(table)))
         readings = self._readings(table)
         corrected = self._response.undo(readings)
         slopes = np.array([np.vdot(weights, r.undo(readings) - corrected) for r in self._nudged])

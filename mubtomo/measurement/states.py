@@ -51,7 +51,7 @@ def state_array(state: State, sites: Sequence[int] = ()) -> Complexes:
         array = array[:, 0]
     if array.ndim not in (1, 2) or len(set(array.shape)) > 1 or len(array) < 2:
         raise MubtomoError(
-            f"a state is a vector or a square matrix of dimension 2 or more, got shape {array.shape}"
+            f"a state is a vector or square matrix of dimension 2 or more, got shape {array.shape}"
         )
     if not sites or len(array) == prod(sites):
         return array

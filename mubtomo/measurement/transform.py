@@ -11,6 +11,7 @@ matrix is held as its real part plus its imaginary part, and so is each phase.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class BlockTransform:
         dim = self.dim
         roots = roots_of_unity(phase_order(self.p))
         self._roots = roots.real + roots.imag if self.p == 2 else roots
-        self._index_type = np.int32 if dim**2 < 2**31 else np.int64
+        self._index_type: Any = np.int32 if dim**2 < 2**31 else np.int64
         self._sums = None if self.p == 2 else _addition_table(self.p, self.n, self._index_type)
         # Element b of class s is ζ^exponent[s, b] S_{j,k}, and position[s, b] = k d + j.
         self._position = np.empty((dim + 1, dim), dtype=self._index_type)

@@ -97,7 +97,7 @@ def rho_figure(estimate: Estimate, target: State = None) -> Figure:
                 Estimate(density_matrix(target), "target", estimate.counts), part=part, ax=ideal
             )
             ideal.set_title(f"{ideal.get_title()}, target")
-            low, high = zip(bars.get_zlim(), ideal.get_zlim(), strict=True)  # type: ignore[attr-defined]
+            low, high = zip(bars.get_zlim(), ideal.get_zlim(), strict=True)
             for ax in (bars, ideal):
                 ax.set(zlim=(min(low), max(high)))
     return figure
@@ -109,7 +109,7 @@ def _checks_figure(estimate: Estimate, target: State) -> Figure:
         lambda ax: state_plots.plot_probabilities(estimate, ax=ax),
         lambda ax: state_plots.plot_spin_coefficients(estimate, ax=ax),
     ]
-    blocks = getattr(estimate.counts.scheme, "blocks", ())
+    blocks = list(getattr(estimate.counts.scheme, "blocks", ()))
     if len(blocks) == 1 and estimate.dim <= _LARGEST_GRID:
         panels.append(lambda ax: plot_classes(blocks[0], ax=ax))
     rows, columns = (2, 2) if len(panels) == 4 else (1, 3)

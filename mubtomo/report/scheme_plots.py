@@ -35,9 +35,9 @@ def plot_classes(mub: MUB | int, *, ax: Axes = None) -> Axes:
     ax = axes_or_new(ax)
     colours = colormaps["Set3" if dim < 12 else "turbo"]
     ax.imshow(grid, cmap=colours, vmin=-0.5, vmax=max(dim, 11) + 0.5, interpolation="nearest")
-    for (j, k), position in np.ndenumerate(grid) if dim < 12 else ():
+    for (j, k), held_by in np.ndenumerate(grid) if dim < 12 else ():
         if j or k:
-            label = mub.labels[int(position)][1:].replace("inf", "∞")
+            label = mub.labels[int(held_by)][1:].replace("inf", "∞")
             ax.text(k, j, label, ha="center", va="center", size=11 if dim < 6 else 7)
     for axis in (ax.xaxis, ax.yaxis):
         label_states(axis, [mub.p] * mub.n)
@@ -82,7 +82,7 @@ def _draw(means: list[dict[str, Any]], metric: str, ax: Axes) -> Axes:
         zip(dict.fromkeys(key[-1] for key in curves), cycle(colormaps["tab10"](range(10))))
     )
     marks = dict(zip(dict.fromkeys(key[:-1] for key in curves), cycle(["o-", "s--", "^-.", "v:"])))
-    theories = set()
+    theories: set[tuple[float, ...]] = set()
     for key, entries in curves.items():
         shots, mean, error, theory = (
             np.array([entry[name] for entry in entries])

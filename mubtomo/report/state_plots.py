@@ -1,4 +1,4 @@
-"""Pictures of a state or an estimate. Each draws on the axes given, or new ones, and returns them."""
+"""Pictures of a state or an estimate. Each draws on given or new axes, and returns them."""
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator

@@ -65,8 +65,8 @@ def compare(
     for names, truth, scheme, exact in _sources(states, schemes, noise, calibrate, seed):
         if min(budgets) < circuit_count(exact):
             raise MubtomoError(
-                f"scheme {scheme.name} has {circuit_count(exact)} circuits, so {min(budgets)} total "
-                "shots leave some empty; raise total_shots"
+                f"scheme {scheme.name} has {circuit_count(exact)} circuits, so {min(budgets)} "
+                "total shots leave some empty; raise total_shots"
             )
         require_memory(2000 * (len(wanted) + len(budgets) * repeats * len(estimators)), "the sweep")
         unit_error = mean_squared_error(scheme, truth, 1)
@@ -113,7 +113,7 @@ def _sources(
         n: named_noise(m) if isinstance(m, str) else m for n, m in _named(noise, "noise").items()
     }
     for state_name, state in _named(states, "state").items():
-        seen = set()
+        seen: set[tuple[str, str, Scheme]] = set()
         for (scheme_name, scheme), noise_name in product(_named(schemes, "scheme").items(), models):
             truth = ideal_state(state, scheme, seed=child_seed(seed, "state", state_name))
             model = models[noise_name]

@@ -59,7 +59,7 @@ class Comparison:
         return tuple(row for row in self.rows if row.status != "ok")
 
     def means(self) -> list[dict[str, Any]]:
-        """For each group of repeats, every metric's mean and, under ``NAME_se``, its standard error.
+        """For each group of repeats, every metric's mean, and as ``NAME_se`` its standard error.
 
         Frobenius errors are averaged as a root mean square, to match ``theory``.
         """

@@ -38,7 +38,7 @@ def given_kets(reading: Reading) -> list[NamedKets]:
     columns = reading.option("ket_columns")
     if any(names is None for names, _ in found):
         reading.notes.append(
-            f"each ket is a {'column' if columns else 'row'} of its basis; --ket-columns switches this"
+            f"kets are the {'columns' if columns else 'rows'}; --ket-columns switches this"
         )
     return [
         (names, kets.swapaxes(-1, -2) if columns and kets.ndim > 1 else kets)
@@ -47,7 +47,7 @@ def given_kets(reading: Reading) -> list[NamedKets]:
 
 
 class LabBases:
-    """``labels`` are the data's settings and ``outcomes`` their number, which reveal the parties."""
+    """The data's setting ``labels`` and number of ``outcomes`` reveal the parties."""
 
     def __init__(self, reading: Reading, labels: Sequence[str], outcomes: int) -> None:
         self._reading = reading
@@ -101,7 +101,7 @@ class LabBases:
         }
 
     def counts(self, choices: Sequence[Choice], table: Reals) -> Counts:
-        """The counts of these settings: of a scheme of ours if the bases are ours, else explicit."""
+        """Counts of a `Scheme` if the bases are ours, and otherwise of `Projectors`."""
         exact = self._reading.option("exact")
         matches = [m for party in self.parties if (m := recognise(party.kets, _TYPED_PRECISION))]
         if len(matches) < len(self.parties):

@@ -21,7 +21,8 @@ from mubtomo.support.errors import MubtomoError, brief, listing
 from mubtomo.support.memory import require_memory
 
 _ASSIGNMENT = re.compile(
-    r"""(?:^|;)[ \t]*(?:conf(?:\[\s*['"](\w+)['"]\s*\]|\.(\w+))|(tomo_input|intensity|intensities))\s*=""",
+    r"""(?:^|;)[ \t]*(?:conf(?:\[\s*['"](\w+)['"]\s*\]|\.(\w+))"""
+    r"|(tomo_input|intensity|intensities))\s*=",
     re.MULTILINE | re.IGNORECASE,
 )
 _MOST_QUBITS = 10
@@ -94,7 +95,7 @@ def read_kwiat_rows(
     bad = (
         (measured.imag != 0).any(axis=1)
         | (measured.real < 0).any(axis=1)
-        | ~amplitudes.any(axis=2).all(axis=1)
+        | (np.abs(amplitudes).sum(axis=2).min(axis=1) == 0)
     )
     if bad.any():
         raise MubtomoError(
@@ -173,9 +174,7 @@ def read_kwiat_json(document: Mapping[str, Any], reading: Reading) -> Counts:
 def _exposure(times: Array, intensity: Array, places: Sequence[str], reading: Reading) -> Array:
     exposure = (times if times.any() else 1) * intensity
     if (exposure <= 0).any():
-        raise MubtomoError(
-            f"{places[(exposure <= 0).argmax()]}: time and intensity must be positive"
-        )
+        raise MubtomoError(f"{places[int(exposure.argmin())]}: time and intensity must be positive")
     if np.ptp(exposure):
         reading.notes.append("each row's exposure is its time × its intensity")
     return exposure

@@ -18,7 +18,7 @@ _AFFIX = re.compile(r"(?:COUNTS?|OUTCOME|OUT|FREQ|[NCPR])[ _]?(?=[0-9(|])|(?:COU
 
 
 def setting_text(cell: str) -> str:
-    """The label in capitals, its parties run together: ``z, x`` gives ``ZX``, ``c0 c1`` ``C0XC1``."""
+    """In capitals, parties run together: ``z, x`` gives ``ZX``, and ``c0 c1`` gives ``C0XC1``."""
     parts = re.split(r"[\s,;_⊗×/-]+", cell.strip("|<>⟩()[] ").upper())
     return ("X" if all(part.startswith("C") for part in parts) else "").join(parts)
 
@@ -87,8 +87,8 @@ def outcome_indices(
     name, chosen = next(iter(fits.items()))
     if clash := [key for found in fits.values() for key in found if found[key] != chosen[key]]:
         raise MubtomoError(
-            f"{places[clash[0]]}: the outcome {brief(clash[0])} is ambiguous: it may be one digit a "
-            "site, without leading zeros, or a decimal number; give --outcomes digits or decimal"
+            f"{places[clash[0]]}: the outcome {brief(clash[0])} is ambiguous: it may be a digit "
+            "a site, without leading zeros, or a decimal number; give --outcomes digits or decimal"
         )
     if name.endswith("from 1"):
         reading.notes.append("outcomes are numbered from 1")

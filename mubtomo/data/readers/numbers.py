@@ -18,7 +18,7 @@ _LONGEST = 80
 
 
 def parse_complex(text: str, decimal: str = ".") -> complex | None:
-    """``12``, ``1 234,5``, ``1e3``, ``0.7-0.7i``, ``(1+2j)`` or ``i0.707``; None for anything else."""
+    """``12``, ``1 234,5``, ``1e3``, ``0.7-0.7i``, ``(1+2j)`` or ``i0.707``; otherwise None."""
     if text.isascii() and text.isdigit() and len(text) < _LONGEST:
         return float(text)
     text = " ".join(text.lower().replace("−", "-").split())

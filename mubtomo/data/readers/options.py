@@ -47,7 +47,7 @@ class Options:
 
 
 class Reading:
-    """One file being read. It notes which options were consulted, so that none is ignored unseen."""
+    """One file being read. It notes the options consulted, so that none is ignored unseen."""
 
     def __init__(self, options: Options) -> None:
         self._options = options

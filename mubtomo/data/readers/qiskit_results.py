@@ -1,4 +1,4 @@
-"""Qiskit's results and qiskit-experiments' data, read by their shape and without importing either."""
+"""Qiskit's results and qiskit-experiments' data, read by shape, without importing either."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -14,12 +14,12 @@ from mubtomo.support.files import well_formed
 
 _EXPERIMENT_BASES = "ZXY"
 
-Registers = dict[str, dict[str, float]]
+Registers = dict[str, dict[str, int]]
 """One circuit's counts, for each of its classical registers."""
 
 
 def read_qiskit(source: Any, reading: Reading) -> Counts | None:
-    """Counts from a Result, its dictionary, a PrimitiveResult or StateTomography data; else None."""
+    """Counts of a Result, its dictionary, a PrimitiveResult or StateTomography data; else None."""
     if callable(getattr(source, "data", None)) and hasattr(source, "experiment_type"):
         basis = getattr(getattr(source.experiment, "_meas_circ_basis", None), "name", "Pauli")
         if not basis.startswith("Pauli"):
@@ -73,7 +73,7 @@ def _from_circuits(labels: list[Any], circuits: list[Registers], reading: Readin
         labels = list(ordered_labels(tallies, reading))
     if reading.peek("manifest") is None and any(label.upper().startswith("C") for label in labels):
         raise MubtomoError(
-            "these are raw bits, whose meaning depends on the circuits that were run; pass those as "
+            "these are raw bits, whose meaning depends on the circuits that ran; pass those as "
             "manifest=compile_scheme(...), or the exported manifest's path"
         )
     records = Records()

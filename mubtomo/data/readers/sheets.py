@@ -55,7 +55,7 @@ def text_rows(text: str) -> list[Row]:
 
 
 def excel_sheets(path: Path, wanted: str | None) -> dict[str, list[Row]]:
-    """The rows of each sheet that has any, or of the wanted one. Formulas give their saved values."""
+    """The rows of each sheet that has any, or of the wanted one. Formulas give saved values."""
     import openpyxl
 
     sheets = {}

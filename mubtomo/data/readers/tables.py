@@ -18,9 +18,9 @@ from mubtomo.support.errors import MubtomoError, brief, listing
 
 _PARTY = r"(?:[ _-]?(?:[0-9]|[a-d]|alice|bob|signal|idler))?"
 _ROLES = {
-    "setting": rf"(?:settings?|basis|bases|class|measurement|projectors?|projection|label|pauli){_PARTY}",
+    "setting": rf"(?:settings?|bas[ie]s|class|measurement|project(?:ors?|ion)|label|pauli){_PARTY}",
     "outcome": rf"(?:outcomes?|results?|bits|bit ?string){_PARTY}",
-    "count": r"counts?|coincidences?(?: counts?)?|cc|n|frequency|freq|probability|prob|clicks|events",
+    "count": r"counts?|coincidences?(?: counts?)?|cc|n|freq(?:uency)?|prob(?:ability)?|clicks|events",
     "exposure": r"(?:integration |exposure |acquisition )?time|exposure|duration|seconds|t",
     "shots": "shots|trials",
 }
@@ -42,16 +42,13 @@ def read_table(rows: list[Row], reading: Reading) -> Counts:
         counts, others = others, []
     elif not counts and not outcomes and len(others) == 2 and not named_outcomes:
         # A label and two numbers: an outcome and its count, or the two counts of one qubit.
-        if len(set(labels)) < len(labels) or not re.fullmatch(
-            "[XYZ]|C(0|1|INF)", setting_text(labels[0])
-        ):
-            if not all(is_outcome(row.cells[others[0]]) for row in table.rows) or len(
-                set(labels)
-            ) == len(labels):
-                raise MubtomoError(
-                    f"{table.rows[0].place}: name the columns: setting, outcome, count or time"
-                )
+        repeated = len(set(labels)) < len(labels)
+        if repeated and all(is_outcome(row.cells[others[0]]) for row in table.rows):
             outcomes, counts, others = others[:1], others[1:], []
+        elif repeated or not re.fullmatch("[XYZ]|C(0|1|INF)", setting_text(labels[0])):
+            raise MubtomoError(
+                f"{table.rows[0].place}: name the columns: setting, outcome, count or time"
+            )
     if len(counts) > 1:
         raise MubtomoError(
             f"several columns hold counts ({table.names(counts)}); choose with --columns"
@@ -300,8 +297,9 @@ def _detector_columns(
     rivals = [other for other in groups if len(other) == len(parties)]
     if len(groups) > 1 and (len(rivals) > 1 or not total(parties)):
         busiest = max((other for other in groups if len(other) > 1), key=total, default=parties)
+        problem = "are ambiguous" if total(parties) else "hold no counts"
         raise MubtomoError(
-            f"the {len(parties)}-fold columns {'are ambiguous' if total(parties) else 'hold no counts'}; "
+            f"the {len(parties)}-fold columns {problem}; "
             f"choose others, as in --columns {','.join(names[c] for c in groups[busiest])}"
         )
     texts = [setting_text(label) for label in labels]

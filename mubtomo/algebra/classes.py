@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mubtomo.algebra.modular import all_vectors, place_values, row_reduce
+from mubtomo.algebra.modular import all_vectors, multiply, place_values, remainder, row_reduce
 from mubtomo.algebra.spin import alpha_exponent, phase_order, roots_of_unity
 from mubtomo.support.arrays import Complexes, Integers
 
@@ -33,11 +33,12 @@ def elements(generators: Integers, p: int) -> tuple[Integers, Integers]:
     b = all_vectors(p, generators.shape[-2])
     order = phase_order(p)
     # S_{j,k} S_{j',k'} = η^{k·j'} S_{j+j',k+k'}: one term for each ordered pair of factors.
-    crossings = generators[..., 1::2] @ generators[..., ::2].swapaxes(-1, -2) % p
-    within = np.diagonal(crossings, axis1=-2, axis2=-1) @ (b * (b - 1) // 2 % p).T
-    between = (b @ np.triu(crossings, 1) * b).sum(axis=-1)
-    q = alpha_exponent(generators, p) @ b.T + order // p * (within + between)
-    return b @ generators % p, q % order
+    crossings = multiply(generators[..., 1::2], generators[..., ::2].swapaxes(-1, -2), p)
+    first, second = np.triu_indices(generators.shape[-2])
+    pairs = np.where(first == second, b[:, first] * (b[:, first] - 1) // 2, b[:, first] * b[:, second])
+    crossed = multiply(crossings[..., first, second], pairs.T % p, p)
+    q = alpha_exponent(generators, p) @ b.T + order // p * crossed
+    return multiply(b, generators, p), remainder(q, order)
 
 
 def eigenbasis(generators: Integers, p: int) -> Complexes:

@@ -8,7 +8,7 @@ from flint import fmpz, nmod_mat
 from mubtomo.support.arrays import Integers
 from mubtomo.support.errors import MubtomoError, whole_number
 
-MAX_PRIME = 2**20  # Keeps every sum of products of three digits inside int64.
+MAX_PRIME = 2**20  # Keeps sums of products of two digits exact as floats, and of three in int64.
 
 
 def prime_factors(number: int) -> list[tuple[int, int]]:
@@ -32,6 +32,16 @@ def row_reduce(matrix: Integers, p: int) -> tuple[Integers, list[int]]:
 
 def inverse(matrix: Integers, p: int) -> Integers:
     return _to_array(nmod_mat(matrix.tolist(), p).inv())
+
+
+def remainder(values: Integers, p: int) -> Integers:
+    """``values % p``, sooner: NumPy vectorises division by a constant, but not remainders."""
+    return values & (p - 1) if p.bit_count() == 1 else values - values // p * p
+
+
+def multiply(first: Integers, second: Integers, p: int) -> Integers:
+    """The product of matrices of digits. BLAS has no integers, and these floats are exact."""
+    return remainder((first.astype(float) @ second.astype(float)).astype(np.int64), p)
 
 
 def place_values(radices: Sequence[int]) -> Integers:

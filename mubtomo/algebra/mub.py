@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mubtomo.algebra import classes
 from mubtomo.algebra.field import Field
-from mubtomo.algebra.modular import digits, inverse, place_values, prime_factors, row_reduce
+from mubtomo.algebra.modular import digits, inverse, multiply, place_values, prime_factors, remainder, row_reduce
 from mubtomo.algebra.spin import index_vector, symplectic_products
 from mubtomo.support.arrays import Complexes, Integers, frozen, integers
 from mubtomo.support.errors import MubtomoError, brief, listing, whole_number
@@ -82,11 +82,11 @@ class MUB:
         """(len(positions), n, 2n): the generators of many classes at once."""
         n, p = self.n, self.p
         a = digits(positions, [p] * n)
-        k = (a @ self.field.slopes.reshape(n, -1)).reshape(-1, n, n)
+        k = multiply(a, self.field.slopes.reshape(n, -1), p).reshape(-1, n, n)
         j = np.broadcast_to(np.eye(n, dtype=np.int64), k.shape).copy()
         infinite = positions == self.dim
         j[infinite], k[infinite] = 0, np.eye(n, dtype=np.int64)
-        tables = -classes.interleave(j, k) % p
+        tables = remainder(-classes.interleave(j, k), p)
         if self.frame is None:
             return tables
         return np.array([classes.canonical_generators(t @ self.frame % p, p) for t in tables])

@@ -20,7 +20,8 @@ _PARTY = r"(?:[ _-]?(?:[0-9]|[a-d]|alice|bob|signal|idler))?"
 _ROLES = {
     "setting": rf"(?:settings?|bas[ie]s|class|measurement|project(?:ors?|ion)|label|pauli){_PARTY}",
     "outcome": rf"(?:outcomes?|results?|bits|bit ?string){_PARTY}",
-    "count": r"counts?|coincidences?(?: counts?)?|cc|n|freq(?:uency)?|prob(?:ability)?|clicks|events",
+    "count": r"counts?|events|"
+    r"coincidences?(?: counts?)?|cc|n|freq(?:uency)?|prob(?:ability)?|clicks",
     "exposure": r"(?:integration |exposure |acquisition )?time|exposure|duration|seconds|t",
     "shots": "shots|trials",
 }

@@ -35,7 +35,9 @@ def elements(generators: Integers, p: int) -> tuple[Integers, Integers]:
     # S_{j,k} S_{j',k'} = η^{k·j'} S_{j+j',k+k'}: one term for each ordered pair of factors.
     crossings = multiply(generators[..., 1::2], generators[..., ::2].swapaxes(-1, -2), p)
     first, second = np.triu_indices(generators.shape[-2])
-    pairs = np.where(first == second, b[:, first] * (b[:, first] - 1) // 2, b[:, first] * b[:, second])
+    pairs = np.where(
+        first == second, b[:, first] * (b[:, first] - 1) // 2, b[:, first] * b[:, second]
+    )
     crossed = multiply(crossings[..., first, second], pairs.T % p, p)
     q = alpha_exponent(generators, p) @ b.T + order // p * crossed
     return multiply(b, generators, p), remainder(q, order)

@@ -8,7 +8,15 @@ from numpy.typing import ArrayLike
 
 from mubtomo.algebra import classes
 from mubtomo.algebra.field import Field
-from mubtomo.algebra.modular import digits, inverse, multiply, place_values, prime_factors, remainder, row_reduce
+from mubtomo.algebra.modular import (
+    digits,
+    inverse,
+    multiply,
+    place_values,
+    prime_factors,
+    remainder,
+    row_reduce,
+)
 from mubtomo.algebra.spin import index_vector, symplectic_products
 from mubtomo.support.arrays import Complexes, Integers, frozen, integers
 from mubtomo.support.errors import MubtomoError, brief, listing, whole_number

@@ -22,6 +22,7 @@ from mubtomo.support.errors import positive, whole_number
 _STEP_GROWTH = 1.15
 _MOST_HALVINGS = 80
 _CHECK_EVERY = 3
+_FAR = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,44 +101,52 @@ class _Descent:
         self._step = self._map.shape[0] / (objective.total * dim)
 
     def run(self, tolerance: float, max_iterations: int) -> Convergence:
-        previous, previous_q, momentum = self.rho, self._q, 1.0
-        iterations = 0
+        point, q, slopes = self.rho.copy(), self._q, self._slopes
+        momentum, iterations = 1.0, 0
         while iterations < max_iterations:
-            if iterations % _CHECK_EVERY == 0 and exceeds(self._centred_gradient(), -tolerance):
-                break
             iterations += 1
-            following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
-            push = (momentum - 1) / following
-            point, q = (
-                self.rho + push * (self.rho - previous),
-                self._q + push * (self._q - previous_q),
-            )
-            if (slopes := self._objective.slopes(q)) is None:
-                point, q, slopes, following = self.rho, self._q, self._slopes, 1.0
             previous, previous_q = self.rho, self._q
-            if not self._step_from(point, q, slopes):
+            if (move := self._step_from(point, q, slopes)) is None:
                 break
-            overshot = np.vdot(point - self.rho, self.rho - previous).real > 0
-            momentum = 1.0 if overshot else following
+            if iterations % _CHECK_EVERY == 0 and self._certified(move, tolerance):
+                break
+            velocity = np.subtract(self.rho, previous, out=previous)
+            if np.vdot(move, velocity).real < 0:  # The momentum overshot.
+                momentum = 1.0
+            following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
+            push, momentum = (momentum - 1) / following, following
+            q = self._q + push * (self._q - previous_q)
+            if (pushed := self._objective.slopes(q)) is None:
+                q, pushed, push, momentum = self._q, self._slopes, 0.0, 1.0
+            point, slopes = np.multiply(velocity, push, out=velocity), pushed
+            point += self.rho
         gap = max(0.0, -float(np.linalg.eigvalsh(self._centred_gradient())[0]))
         return Convergence(gap < tolerance, iterations, gap, tolerance)
 
-    def _step_from(self, point: Complexes, q: Reals, slopes: Reals) -> bool:
+    def _step_from(self, point: Complexes, q: Reals, slopes: Reals) -> Complexes | None:
+        """Move ``rho`` to a projected gradient step from the point, and return that step."""
         gradient = self._map.adjoint(slopes)
         self._step *= _STEP_GROWTH
         for _ in range(_MOST_HALVINGS):
-            rho = self._project(point - self._step * gradient)
+            goal = gradient * -self._step
+            goal += point
+            rho = self._project(goal)
             new_q = self._map.forward(rho)
             new_slopes = self._objective.slopes(new_q)
             if new_slopes is not None:
                 # Curvature from slopes: near the optimum, differences of the loss are all rounding.
-                move = rho - point
+                move = np.subtract(rho, point, out=goal)
                 curvature = np.vdot(new_slopes - slopes, new_q - q)
                 if self._step * curvature <= np.vdot(move, move).real + 1e-30:
                     self.rho, self._q, self._slopes = rho, new_q, new_slopes
-                    return True
+                    return move
             self._step /= 2
-        return False
+        return None
+
+    def _certified(self, move: Complexes, tolerance: float) -> bool:
+        """The certificate is about as large as the step's pull, so it is not tried far off."""
+        pull = np.sqrt(np.vdot(move, move).real / len(self._project.weights)) / self._step
+        return pull < _FAR * tolerance and exceeds(self._centred_gradient(), -tolerance)
 
     def _centred_gradient(self) -> Complexes:
         """The matrix whose least eigenvalue is minus the certificate."""

@@ -13,7 +13,9 @@ from mubtomo.inference.projection import compose, nearest_factors, top_eigenpair
 from mubtomo.inference.result import Estimate
 from mubtomo.support.arrays import Complexes, Reals
 from mubtomo.support.errors import MubtomoError, brief, whole_number
+from mubtomo.support.threads import serial_blas
 
+_LARGEST_SERIAL = 256
 _FIRST_FLOOR = 0.3
 _LAST_FLOOR = 1e-3
 _STALL = 1e-3  # A gain in total log-likelihood per step that no longer matters.
@@ -153,14 +155,15 @@ class _FactorFit:
             if len(losses) > 3 and losses[-4] - losses[-1] < 3 * stall * max(1, start.size / 256):
                 raise StopIteration
 
-        result = minimize(
-            loss_and_gradient,
-            np.ascontiguousarray(left * sizes / unit).view(float).ravel(),
-            jac=True,
-            method="L-BFGS-B",
-            callback=stop_when_stalled,
-            options={"maxiter": self._max_iterations, "ftol": 1e-14, "gtol": 1e-4},
-        )
+        with serial_blas(len(start) <= _LARGEST_SERIAL):  # NumPy's and SciPy's threads compete.
+            result = minimize(
+                loss_and_gradient,
+                np.ascontiguousarray(left * sizes / unit).view(float).ravel(),
+                jac=True,
+                method="L-BFGS-B",
+                callback=stop_when_stalled,
+                options={"maxiter": self._max_iterations, "ftol": 1e-14, "gtol": 1e-4},
+            )
         self.iterations += result.nit
         factor = unpack(result.x)
         converged = result.nit < self._max_iterations and bool(np.isfinite(result.fun))

@@ -22,7 +22,9 @@ class Diagonals:
         self._tiled = (dim // tile, tile, dim // tile, tile)
         self._tile_rows = np.arange(dim // tile)
         self._tile_columns = addition_table(p, n - inside, np.intp)
-        self._to_band = np.arange(dim) * tile + np.tile(addition_table(p, inside, np.intp), dim // tile)
+        self._to_band = np.arange(dim) * tile + np.tile(
+            addition_table(p, inside, np.intp), dim // tile
+        )
         self._to_tiles = np.empty((dim // tile, tile, tile), dtype=np.intp)
         self._to_tiles.reshape(-1)[self._to_band.ravel()] = np.arange(tile * dim)
         self.bands = [slice(k, k + tile) for k in range(0, dim, tile)]

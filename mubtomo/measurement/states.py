@@ -79,6 +79,8 @@ def pure_vector(state: Complexes) -> Complexes | None:
     """The vector of a pure state in either form, found in O(d²); None if the state is mixed."""
     if state.ndim == 1:
         return state
+    if abs(np.vdot(state, state) - 1) > 1e-9:
+        return None
     column = state[:, np.argmax(state.diagonal().real)]
     vector = column / np.linalg.norm(column)
     return vector if np.linalg.norm(state - density_matrix(vector)) < 1e-10 else None

@@ -3,6 +3,7 @@
 The number of threads follows BLAS's, so ``OMP_NUM_THREADS=1`` keeps everything on one core.
 """
 
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -32,7 +33,7 @@ def serial_blas(wanted: bool = True) -> Iterator[int]:
         yield 1
         return
     try:
-        blas = _blas()
+        blas = _blas("scipy.linalg" in sys.modules)
         threads = max((library.num_threads for library in blas.lib_controllers), default=1)
         with blas.limit(limits=1):
             yield threads
@@ -41,7 +42,8 @@ def serial_blas(wanted: bool = True) -> Iterator[int]:
 
 
 @cache
-def _blas() -> Any:
+def _blas(with_scipy: bool) -> Any:
+    """SciPy brings a BLAS of its own, so the search is repeated once it is loaded."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

@@ -117,6 +117,8 @@ class BackendService(Service):
 
     def _simulate(self, circuit: QuantumCircuit, shots: int, seed: int) -> Tally:
         options: dict[str, Any] = {"shots": shots, "seed_simulator": seed}
+        if getattr(self._backend, "sim", True) is None and hasattr(self._backend, "_setup_sim"):
+            self._backend._setup_sim()  # IBM's fake backends make their noise model on first use.
         noise = getattr(self._backend.options, "noise_model", None)
         if noise is not None and "delay" not in circuit.count_ops():
             active = frozenset(Preparation(circuit, []).active)

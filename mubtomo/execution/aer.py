@@ -82,5 +82,5 @@ def _simulator(mixed: bool) -> AerSimulator:
         method="density_matrix" if mixed else "statevector",
         max_parallel_experiments=0,
         enable_truncation=False,
-        zero_threshold=0,
+        zero_threshold=0.0,
     )

@@ -39,7 +39,7 @@ class _Constrained:
 
     def __call__(self, counts: Counts) -> Estimate:
         measurement = counts.measurement
-        measurement.require_room(matrices=9, tables=11)
+        measurement.require_room(matrices=12, tables=13)
         project = RepeatedProjection()
         rho = project(measurement.invert(counts.table))
         if reproduces(rho, counts):

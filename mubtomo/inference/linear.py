@@ -29,7 +29,7 @@ class Projected:
     name: ClassVar[str] = "projected"
 
     def __call__(self, counts: Counts) -> Estimate:
-        counts.measurement.require_room(matrices=5)
+        counts.measurement.require_room(matrices=4)
         rho, spectrum = nearest_state(counts.measurement.invert(counts.table))
         return Estimate(rho, self.name, counts, spectrum=spectrum)
 
@@ -42,4 +42,5 @@ def linear_inversion(counts: Counts) -> Complexes:
             f"{len(counts.shots)} are empty ({listing(counts.scheme.settings[s] for s in empty)}); "
             'use "mle" or "projected", which fit incomplete data'
         )
+    counts.measurement.require_room()
     return counts.measurement.invert(counts.table)

@@ -47,7 +47,7 @@ class LowRank:
 
     def __call__(self, counts: Counts) -> Estimate:
         dim = counts.dim
-        counts.measurement.require_room(matrices=2, tables=7)
+        counts.measurement.require_room(matrices=2, tables=5)
         given = None if self.rank is None else whole_number(self.rank, "rank", maximum=dim)
         criterion = None if given else self.criterion
         linear = counts.measurement.invert(counts.table)

@@ -12,7 +12,7 @@ _SPARE_VECTORS = 6
 
 
 def nearest_state(matrix: Complexes) -> tuple[Complexes, Reals]:
-    """The state nearest to a Hermitian matrix of trace 1, and its non-zero eigenvalues, descending."""
+    """The state nearest to a Hermitian matrix of trace 1, and its non-zero spectrum."""
     if pure_vector(matrix) is not None:
         return matrix, np.ones(1)
     weights, vectors = nearest_factors(matrix)

@@ -103,7 +103,13 @@ class Measurement(ABC):
     def require_room(self, matrices: float = 2, tables: float = 2) -> None:
         """Refuse work that holds this many d × d complex matrices and tables of probabilities."""
         size = int(16 * matrices) * self.dim**2 + int(8 * tables) * self.shape[0] * self.shape[1]
-        require_memory(size, f"tomography in dimension {self.dim} with {self.shape[0]} settings")
+        what = f"tomography in dimension {self.dim} with {self.shape[0]} settings"
+        require_memory(size + self.scratch_bytes, what)
+
+    @property
+    def scratch_bytes(self) -> int:
+        """What the map needs while it runs, beyond one matrix."""
+        return 0
 
 
 class UndeterminedError(MubtomoError):

@@ -48,6 +48,10 @@ class CalibratedScheme(Measurement):
         return self.scheme.settings
 
     @property
+    def scratch_bytes(self) -> int:
+        return self.scheme.scratch_bytes + 56 * self.shape[0] * self.dim
+
+    @property
     def readout_errors(self) -> Reals:
         """(qubits, 2): the chance that a prepared 0, and a prepared 1, reads wrong."""
         return self._flips.copy()

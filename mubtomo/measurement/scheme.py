@@ -116,6 +116,12 @@ class Scheme(Measurement):
             count = count[..., :-1].sum(axis=-1) * (block.dim - 1) + count[..., -1]
         return max(int(count) - 1, 0)
 
+    @property
+    def scratch_bytes(self) -> int:
+        if len(self.blocks) > 1:
+            return 20 * self.shape[0] * self.dim
+        return 64 * self.sites[0] * self.dim  # A band of diagonals, which for a prime is them all.
+
     @cached_property
     def _transform(self) -> BlockTransform | ProductTransform:
         self.require_room()

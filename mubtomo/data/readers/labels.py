@@ -7,6 +7,7 @@ from math import prod
 from mubtomo.algebra.modular import place_values, prime_factors
 from mubtomo.data.readers.options import Reading
 from mubtomo.measurement.scheme import Scheme
+from mubtomo.measurement.states import prime_sites
 from mubtomo.support.errors import MubtomoError, brief
 
 POLARISATION = re.compile("[HVDARL]{1,20}")
@@ -41,9 +42,9 @@ def is_outcome(cell: str) -> bool:
 
 def infer_scheme(labels: Sequence[str], outcomes: int | None = None) -> Scheme:
     """The scheme of these `setting_text` labels, where they, or the outcomes' number, leave one."""
-    if not labels[0].startswith("C"):
-        return Scheme([2] * len(labels[0]))
-    split = [label.split("X") for label in labels if label.startswith("C")]
+    if letters := next((label for label in labels if not label.startswith("C")), None):
+        return Scheme([2] * len(letters))
+    split = [label.split("X") for label in labels]
     dims = [len({parts[b] for parts in split if b < len(parts)}) - 1 for b in range(len(split[0]))]
     if outcomes and prod(dims) != outcomes:
         dims = [round(outcomes ** (1 / len(dims)))] * len(dims)
@@ -66,6 +67,13 @@ def outcome_indices(
 ) -> dict[str, int]:
     """The index of each outcome, given with its place. All of them must fit one way of writing."""
     texts = {key: outcome_text(key) for key in places}
+    factors = [p for levels in sites for p in prime_sites(levels)]
+    if len(factors) > len(sites) and not positional and reading.peek("outcomes") != "decimal":
+        # A party of 4 or 9 levels may be written as two qubits or qutrits.
+        as_factors = all(_digits(text, factors) is not None for text in texts.values())
+        as_parties = all(_digits(text, sites) is not None for text in texts.values())
+        if as_factors and (not as_parties or {len(t) for t in texts.values()} == {len(factors)}):
+            sites = factors
     readings = {}
     for name, read in _SPELLINGS.items():
         wanted = "decimal" if positional else reading.option("outcomes")

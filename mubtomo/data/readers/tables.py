@@ -56,6 +56,8 @@ def read_table(rows: list[Row], reading: Reading) -> Counts:
         )
     if not outcomes and (not counts or (named_outcomes and len(others) > 1)):
         return assemble(_wide(table, settings, others, labels, reading), reading)
+    if not counts:
+        raise MubtomoError(f"{table.rows[0].place}: no single column holds counts; call one count")
 
     extra = table.with_role("shots" if outcomes else "exposure")[:1]
     table.note_unused([*settings, *outcomes, *counts, *extra])

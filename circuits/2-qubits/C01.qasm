@@ -1,0 +1,10 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+bit[2] c;
+qubit[2] q;
+sdg q[1];
+h q[1];
+sdg q[0];
+h q[0];
+c[0] = measure q[0];
+c[1] = measure q[1];

@@ -1,0 +1,15 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+bit[3] c;
+qubit[3] q;
+sdg q[1];
+h q[1];
+cz q[2], q[1];
+h q[1];
+cz q[1], q[0];
+h q[2];
+h q[1];
+h q[0];
+c[0] = measure q[0];
+c[1] = measure q[1];
+c[2] = measure q[2];

@@ -1,0 +1,10 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+bit[3] c;
+qubit[3] q;
+h q[2];
+h q[1];
+h q[0];
+c[0] = measure q[0];
+c[1] = measure q[1];
+c[2] = measure q[2];

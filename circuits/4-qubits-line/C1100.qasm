@@ -1,0 +1,18 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+bit[4] c;
+qubit[4] q;
+cz q[3], q[2];
+h q[1];
+h q[0];
+cz q[1], q[0];
+cz q[2], q[1];
+h q[3];
+sdg q[2];
+h q[2];
+h q[1];
+h q[0];
+c[0] = measure q[0];
+c[1] = measure q[1];
+c[2] = measure q[2];
+c[3] = measure q[3];

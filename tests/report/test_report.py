@@ -1,0 +1,63 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import mubtomo as mt
+
+from oracles import assert_close, random_unitary, random_vector, sample
+
+
+def fitted(dim):
+    counts = mt.Counts(dim, sample(mt.Scheme(dim).probabilities(random_vector(dim)), 500))
+    return mt.estimate(counts, target=random_vector(dim))
+
+
+def draw(plot, *arguments, **options):
+    ax = Figure().add_subplot(projection="3d" if plot is mt.plot_bars else None)
+    assert plot(*arguments, ax=ax, **options) is ax
+    return ax
+
+
+def test_plots_show_the_right_numbers():
+    result = fitted(3)
+    assert_close(draw(mt.plot_rho, result, part="imag").images[0].get_array(), result.rho.imag)
+    heights = [bar.get_height() for bar in draw(mt.plot_eigenvalues, result).patches]
+    assert_close(heights, np.linalg.eigvalsh(result.rho)[::-1])
+    grid = draw(mt.plot_spin_coefficients, result).images[0].get_array()
+    assert_close(grid[2, 1], abs(mt.spin_coefficients(result)[2, 1]))
+    points = draw(mt.plot_probabilities, result).collections[-1].get_offsets()
+    assert_close(sorted(points[:, 1]), sorted(result.counts.frequencies.ravel()))
+    assert "".join(text.get_text() for text in draw(mt.plot_classes, 3).texts) == "∞∞012021"
+    assert len(draw(mt.plot_bars, result, result.target).collections) == 2
+
+
+def test_a_comparison_is_drawn_log_log_with_its_theory():
+    result = mt.compare("bell", schemes="mub", methods="linear", repeats=3, seed=1)
+    ax = draw(mt.plot_comparison, result)
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    assert_close(ax.lines[1].get_ydata(), np.sqrt(15 / np.array([1e3, 1e4, 1e5])))
+
+
+@pytest.mark.parametrize("dim", [2, 9, 64])
+def test_the_page_is_self_contained(dim):
+    result = fitted(dim)
+    mt.write_report(result, "page.html")
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert str(result.fidelity_interval(result.target)) in page
+    assert "deviance" in page
+    assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
+
+
+def test_users_text_is_escaped():
+    hostile = "<script>alert('$x^$')</script>"
+    projectors = mt.Projectors([random_unitary(2, seed) for seed in range(3)], labels=[hostile] * 3)
+    result = mt.estimate(
+        mt.Counts(projectors, np.ones((3, 2)), notes=[hostile], warnings=[hostile])
+    )
+    mt.write_report(result, "page.html", title=hostile)
+    for html in (Path("page.html").read_text(encoding="utf-8"), result._repr_html_()):
+        assert "<script>" not in html
+        assert "&lt;script&gt;" in html

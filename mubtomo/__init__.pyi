@@ -13,11 +13,11 @@ from .data.counts import Counts as Counts
 from .data.loading import load as load
 from .execution.export import counts_from_cirq as counts_from_cirq
 from .execution.export import export_circuits as export_circuits
-from .execution.hardware import Preview as Preview
 from .execution.hardware import fetch as fetch
-from .execution.hardware import preview as preview
 from .execution.hardware import run as run
 from .execution.hardware import submit as submit
+from .execution.planning import Preview as Preview
+from .execution.planning import preview as preview
 from .execution.simulation import simulate as simulate
 from .inference.bayes import Bayes as Bayes
 from .inference.bounds import confidence_radius as confidence_radius

@@ -51,7 +51,7 @@ def run(
     """Measure a state on a backend, recording every job in a run file."""
     from mubtomo.cli.analysis import Analysis
     from mubtomo.cli.inputs import parse_state, parse_system
-    from mubtomo.execution import backends, hardware, simulation
+    from mubtomo.execution import backends, hardware, planning, simulation
     from mubtomo.measurement.named import RANDOM_NAMES, split_name
     from mubtomo.support.seeds import resolve_seed
 
@@ -77,7 +77,7 @@ def run(
         "max_executions": max_executions,
     }
     if preview:
-        planned = hardware.preview(source, service, blocks, **options)
+        planned = planning.preview(source, service, blocks, **options)
         o.show(planned, planned.to_dict(), as_json)
         return
     path = run_file or hardware.default_run_file()

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -39,6 +39,10 @@ class Job:
     error: str | None = None
     earlier_ids: list[str] = field(default_factory=list)
     counts: list[dict[str, int]] | None = None
+
+    def __post_init__(self) -> None:
+        if self.status not in get_args(Status):
+            raise MubtomoError(f"a job has the unknown status {brief(self.status)}")
 
 
 @dataclass

@@ -1,194 +1,30 @@
-"""`run`, `submit`, `fetch` and `preview`: tomography on a backend."""
+"""`run`, `submit` and `fetch`: tomography on a backend."""
 
 import base64
 import time
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from numpy.typing import ArrayLike
-from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit import QuantumCircuit
 
 from mubtomo.compiler.circuit_files import from_qpy, to_qpy
-from mubtomo.compiler.qiskit_circuits import two_qubit_count
 from mubtomo.data.counts import Counts
-from mubtomo.data.run_file import Condition, RunRecord, required_bits
+from mubtomo.data.run_file import Condition, RunRecord
 from mubtomo.execution.backends import BackendLike, as_service
-from mubtomo.execution.device import Device
-from mubtomo.execution.experiment import build_experiment, setting_shots, shots_by_row
-from mubtomo.execution.jobs import Courier, split_into_jobs
-from mubtomo.execution.placement import place
-from mubtomo.execution.preparation import as_preparation, free_name, preparing_circuit
+from mubtomo.execution.jobs import Courier
+from mubtomo.execution.planning import Preview, preview
 from mubtomo.execution.services import Service
-from mubtomo.measurement.scheme import Scheme, SchemeLike
+from mubtomo.measurement.scheme import SchemeLike
 from mubtomo.measurement.states import State
-from mubtomo.support.errors import MubtomoError, MubtomoWarning, positive, whole_number
+from mubtomo.support.errors import MubtomoError, MubtomoWarning, positive
 from mubtomo.support.files import PathLike, parse_json, read_text, reading, writable
-from mubtomo.support.memory import require_memory
-from mubtomo.support.seeds import resolve_seed
 
-MAX_EXECUTIONS = 10_000_000
-_MOST_JOBS = 10_000
 _MOST_CIRCUIT_BYTES = 2**30
-
-
-@dataclass(frozen=True, eq=False)
-class Preview:
-    """What a run would submit.
-
-    Attributes:
-        scheme: in the frame that suits the qubits.
-        qubits: the physical qubits that are read, the estimate's qubit 0 first.
-        preparation: the transpiled circuit that every setting starts with.
-        prepared_qubits: where that circuit leaves the qubits under study.
-        circuits: the settings' circuits, then the calibration's.
-        two_qubit_gates: the number in each setting's measurement circuit, routing included.
-    """
-
-    backend: str
-    scheme: Scheme
-    qubits: tuple[int, ...]
-    prepared_qubits: tuple[int, ...]
-    two_qubit_gates: tuple[int, ...]
-    total_shots: int
-    calibration_shots: int
-    jobs: int
-    preparation: QuantumCircuit = field(repr=False)
-    circuits: list[QuantumCircuit] = field(repr=False)
-    _record: RunRecord = field(repr=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "backend": self.backend,
-            "scheme": self.scheme.name,
-            "qubits": list(self.qubits),
-            "circuits": len(self.circuits),
-            "preparation_two_qubit_gates": two_qubit_count(self.preparation),
-            "two_qubit_gates": list(self.two_qubit_gates),
-            "total_shots": self.total_shots,
-            "calibration_shots": self.calibration_shots,
-            "jobs": self.jobs,
-        }
-
-    def __str__(self) -> str:
-        gates = self.two_qubit_gates
-        return (
-            f"Scheme {self.scheme.name} on {self.backend}, physical qubits {list(self.qubits)}\n"
-            f"  circuits         {len(self.circuits):,}, for {len(gates):,} settings\n"
-            f"  two-qubit gates  {two_qubit_count(self.preparation)} to prepare; to measure, "
-            f"{sum(gates) / len(gates):.1f} on average and {max(gates)} at most\n"
-            f"  shots            {self.total_shots:,}, {self.calibration_shots:,} to calibrate\n"
-            f"  jobs             {self.jobs}"
-        )
-
-
-def preview(
-    circuit: State,
-    backend: BackendLike,
-    scheme: SchemeLike | None = None,
-    *,
-    shots: ArrayLike = 4096,
-    seed: int | None = None,
-    qubits: Sequence[int] | None = None,
-    calibrate: bool = False,
-    calibration_shots: int | None = None,
-    condition: Condition | None = None,
-    twirls: int = 0,
-    layout: Sequence[int] | None = None,
-    tailor: bool = True,
-    max_executions: int = MAX_EXECUTIONS,
-) -> Preview:
-    """Compile a run and count its cost, without submitting anything.
-
-    The arguments up to ``twirls`` are `simulate`'s. ``seed`` acts on simulators and twirls.
-
-    Args:
-        backend: a ``BackendV2``, a ``BaseSamplerV2``, or a name: "aer", a fake backend such as
-            "fake_manila", or an IBM device of your saved account.
-        layout: a physical qubit for each of the circuit's. By default connected qubits with low
-            errors are chosen, and a transpiled circuit keeps its own.
-        tailor: whether to move a scheme that has no frame to the best one for those qubits.
-        max_executions: the most circuits × shots in one job.
-    """
-    service = as_service(backend)
-    seed = resolve_seed(service.own_seed if seed is None else seed)
-    max_executions = whole_number(max_executions, "max_executions")
-    twirls = whole_number(twirls, "twirls", minimum=0, maximum=10_000)
-    if shots is None:
-        raise MubtomoError("a backend needs a number of shots; simulate gives exact probabilities")
-    circuit, scheme = preparing_circuit(circuit, scheme)
-    prepared, fitted = as_preparation(circuit, scheme, qubits)
-    fitted.require_room(matrices=0, tables=3)
-    setting_shots(shots, fitted)
-    width = (
-        prepared.circuit.num_qubits
-        if layout is None
-        else max(circuit.num_qubits, *(q + 1 for q in layout))
-    )
-    device = Device(service.target(width))
-    prepared = place(prepared, fitted, device, layout)
-    required = required_bits(condition, prepared.registers)
-    experiment = build_experiment(
-        fitted,
-        prepared.measured,
-        device,
-        calibrate=calibrate,
-        tailored=tailor,
-        twirls=twirls,
-        seed=seed,
-    )
-    design, settings = experiment.design, fitted.shape[0]
-    row_shots = shots_by_row(design, shots, calibration_shots).tolist()
-    if sum(row_shots) > _MOST_JOBS * max_executions:
-        raise MubtomoError(f"this would take more than {_MOST_JOBS:,} jobs; ask for fewer shots")
-    require_memory(200 * len(prepared.circuit) * settings * max(twirls, 1), "the run's circuits")
-
-    register = ClassicalRegister(design.width, free_name("mubtomo", prepared.circuit))
-    circuits: list[QuantumCircuit] = []
-    rows, amounts = [], []
-    for row, variants in enumerate(experiment.circuits):
-        name = design.scheme.settings[row] if row < settings else f"calibration-{row - settings}"
-        for position, variant in enumerate(variants):
-            whole = (
-                prepared.circuit.copy(name)
-                if row < settings
-                else QuantumCircuit(device.size, name=name)
-            )
-            whole.metadata = {"mubtomo": name}
-            whole.add_register(register)
-            whole.barrier(experiment.qubits)
-            whole.compose(variant, experiment.qubits, inplace=True)
-            whole.barrier(experiment.qubits)
-            whole.measure(design.qubits, register)
-            # IBM's client no longer checks, and the service would fail the job after its queue.
-            if problem := device.unsupported(whole):
-                raise MubtomoError(f"{service.name} cannot run circuit {name}: it has no {problem}")
-            share = row_shots[row] // len(variants) + (position < row_shots[row] % len(variants))
-            amounts.append((len(circuits), share))
-            circuits.append(whole)
-            rows.append(row)
-    amounts.sort(
-        key=lambda amount: rows[amount[0]] < settings
-    )  # Partial data can then be mitigated.
-    jobs = split_into_jobs(amounts, max_executions, service.max_circuits)
-    return Preview(
-        service.name,
-        design.scheme,
-        design.qubits,
-        tuple(prepared.measured),
-        tuple(two_qubit_count(variants[0]) for variants in experiment.circuits[:settings]),
-        sum(row_shots),
-        sum(row_shots[settings:]),
-        len(jobs),
-        prepared.circuit,
-        circuits,
-        RunRecord(design, service.name, seed, rows, prepared.registers, required, jobs),
-    )
 
 
 def run(

@@ -116,7 +116,7 @@ def parse_json(text: str) -> Any:
         document = json.loads(text, object_pairs_hook=_unique_keys)
     except json.JSONDecodeError as error:
         raise MubtomoError(
-            f"line {error.lineno}: not valid JSON ({error.msg}); is the file truncated?"
+            f"line {error.lineno}: not valid JSON ({error.msg}); is it truncated, or edited?"
         ) from None
     except RecursionError:
         raise too_deep from None

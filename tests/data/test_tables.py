@@ -242,3 +242,14 @@ def test_damaged_text_gives_sound_counts_or_a_message(text, edits):
         values = load(text, name="fuzz.txt").values
         assert np.isfinite(values).all()
         assert values.min() >= 0 < values.sum()
+
+
+def test_a_table_of_kets_is_read_by_its_header():
+    kets = "Kets\nim_1,re_1,note,outcome,basis,re_0,im_0\n0,1,,1,z,0,0\n0,0,a,0,Z,1,0\n"
+    kets += "1,0,,0,y,1,0\n-1,0,,1,y,1,0\n0,-1,,0,a,1,0\n0,1,,1,a,1,0\n"
+    table = "basis,0,1\nZ,1,2\nY,3,4\nA,5,6\n"
+    Path("kets.csv").write_text(kets)
+    assert load(table, bases="kets.csv").values.tolist() == [[1, 2], [3, 4], [6, 5]]
+    Path("kets.csv").write_text(kets.replace("0,1,,1,z", "0,n/a,,1,z"))
+    with pytest.raises(mt.MubtomoError, match=r"kets\.csv: line 3: a number is needed"):
+        load(table, bases="kets.csv")

@@ -240,7 +240,9 @@ def _table(
         )
     if absent := len(set(rows.tolist())) * dim - np.count_nonzero(seen):
         if records.complete:
-            raise MubtomoError(f"a setting has {dim} outcomes, and {len(index)} are listed")
+            raise MubtomoError(
+                f"a setting has {dim} outcomes, and only these are listed: {listing(index, 12)}"
+            )
         reading.notes.append(f"{absent:,} outcomes are not listed, and count as 0")
     table = np.bincount(cells, records.values, settings * dim).reshape(settings, dim)
     shots = None

@@ -1,16 +1,19 @@
 """Complex arrays from files of any kind: a state, or a laboratory's bases."""
 
 import re
+from collections.abc import Sequence
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mubtomo.data.array_files import binary_kind, pick_variable, read_arrays
+from mubtomo.data.readers.layout import column_role
 from mubtomo.data.readers.numbers import decimal_mark, is_number, read_complex
 from mubtomo.data.readers.sheets import MAX_TABLE_BYTES, Row, excel_sheets, text_rows
 from mubtomo.support.arrays import Complexes, numeric
-from mubtomo.support.errors import MubtomoError, brief
+from mubtomo.support.errors import MubtomoError, brief, listing
 from mubtomo.support.files import PathLike, parse_json, read_text, reading
 
 NamedKets = tuple[list[str] | None, Complexes]
@@ -21,7 +24,7 @@ def read_state(path: PathLike) -> Complexes:
     with reading(path) as source:
         content = _content(source)
         if isinstance(content, list) and content and isinstance(content[0], Row):
-            content = _numbers([row for row in content if any(map(is_number, row.cells))], 0)
+            content = _numbers([row for row in content if any(map(is_number, row.cells))])
         elif isinstance(content, dict) and "rho" in content:
             content = content["rho"]
         return complex_array(content, "the state").squeeze()
@@ -75,44 +78,51 @@ def _content(path: Path) -> Any:
     return [row for row in text_rows(text) if not row.cells[0].startswith("#")]
 
 
-def _numbers(rows: list[Row], skip: int) -> list[list[complex]]:
-    cells = [(cell, row.place) for row in rows for cell in row.cells[skip:]]
-    mark = decimal_mark(cells, None)
+def _numbers(rows: list[Row], columns: Sequence[int] | None = None) -> list[list[complex]]:
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
             raise MubtomoError(
                 f"{row.place}: it has {len(row.cells)} cells, not {len(rows[0].cells)}"
             )
-    return [[read_complex(cell, row.place, mark) for cell in row.cells[skip:]] for row in rows]
+    chosen = [[(row.cells[c], row.place) for c in columns or range(len(row.cells))] for row in rows]
+    mark = decimal_mark((cell for cells in chosen for cell in cells), None)
+    return [[read_complex(text, place, mark) for text, place in cells] for cells in chosen]
 
 
 def _tabulated_bases(rows: list[Row]) -> NamedKets:
-    """Rows of basis, outcome and amplitudes: complex ones, or real and imaginary parts in turn."""
-    start = next(
-        (
-            i
-            for i, row in enumerate(rows)
-            if len(row.cells) > 3
-            and all(map(is_number, row.cells[2:]))
-            and row.cells[1].lower() != "outcome"
-        ),
-        None,
-    )
-    if start is None:
+    """Rows of basis, outcome and amplitudes: complex ones, or real and imaginary parts."""
+    rows = list(dropwhile(lambda row: len(row.cells) < 4, rows))
+    names = [cell.lower() for cell in rows[0].cells] if rows else []
+    roles = [column_role(name) for name in names]
+    if "outcome" in roles or not any(map(is_number, names[2:])):
+        rows = rows[1:]
+    if not rows or len(rows[0].cells) != len(names):
         raise MubtomoError("a table of bases has rows of: basis, outcome, and the ket's amplitudes")
-    header = " ".join(rows[start - 1].cells).lower() if start else ""
+    labels = [roles.index(r) if r in roles else i for i, r in enumerate(("setting", "outcome"))]
+    parts = {
+        part: sorted(
+            (c for c, name in enumerate(names) if re.match(rf"{part}(al|ag)?(?![a-z])", name)),
+            key=lambda c: _outcome_order(names[c]),
+        )
+        for part in ("re", "im")
+    }
+    if len(parts["re"]) != len(parts["im"]):
+        raise MubtomoError("name as many re_ columns as im_ columns")
+    paired = [column for pair in zip(parts["re"], parts["im"], strict=True) for column in pair]
+    columns = paired or [column for column in range(len(names)) if column not in labels]
     bases: dict[str, dict[str, list[complex]]] = {}
-    for row, ket in zip(rows[start:], _numbers(rows[start:], 2), strict=True):
-        if bases.setdefault(row.cells[0], {}).setdefault(row.cells[1], ket) is not ket:
-            raise MubtomoError(f"{row.place}: basis {brief(row.cells[0])} has that outcome twice")
-    ordered = [[kets[key] for key in sorted(kets, key=_outcome_order)] for kets in bases.values()]
-    array = numeric(ordered, "the bases").astype(complex)
-    if array.shape[2] == 2 * array.shape[1] and not array.imag.any():
-        pairs = re.findall(r"\b(re|im)", header) or ["re", "im"] * array.shape[1]
-        if sorted(pairs) != ["im"] * array.shape[1] + ["re"] * array.shape[1]:
-            raise MubtomoError("name as many re_ columns as im_ columns")
-        is_real = np.array(pairs) == "re"
-        array = array[..., is_real] + 1j * array[..., ~is_real]
+    for row, ket in zip(rows, _numbers(rows, columns), strict=True):
+        name, outcome = (row.cells[column] for column in labels)
+        if bases.setdefault(name.upper(), {}).setdefault(outcome, ket) is not ket:
+            raise MubtomoError(f"{row.place}: basis {brief(name)} has that outcome twice")
+    if len({len(kets) for kets in bases.values()}) > 1:
+        sizes = listing((f"{brief(name)} has {len(kets)}" for name, kets in bases.items()), 12)
+        raise MubtomoError(f"the bases differ in their number of kets: {sizes}")
+    array = np.array(
+        [[kets[r] for r in sorted(kets, key=_outcome_order)] for kets in bases.values()]
+    )
+    if paired or (array.shape[2] == 2 * array.shape[1] and not array.imag.any()):
+        array = array[..., ::2] + 1j * array[..., 1::2]
     return list(bases), array
 
 

@@ -4,6 +4,7 @@ The truth is the noisy state that the preparation really leaves, from Aer's dens
 Name some of the sections to run only those: python experiments/calibration.py twirling
 """
 
+import logging
 import sys
 import warnings
 
@@ -45,13 +46,13 @@ def depolarising():
     circuit, model = twisted_chain(4), named_noise("0.02:0.01:0.04")
     truth = mt.fidelity(noisy_state(circuit, range(4), model), circuit)
     options = {"shots": 50_000, "noise_model": model, "calibrate": True}
-    runs = [mt.simulate(circuit, seed=seed, **options) for seed in range(100)]
+    runs = [mt.simulate(circuit, seed=seed, **options) for seed in range(400)]
     raw = np.mean([mt.fidelity_interval(c, circuit, mitigate=False).value for c in runs])
     intervals = [mt.fidelity_interval(counts, circuit) for counts in runs]
     values = np.array([interval.value for interval in intervals])
     print(
         f"True fidelity {truth:.4f}, raw {raw:.4f}, mitigated {values.mean():.4f}, worst error "
-        f"{np.abs(values - truth).max():.4f}; {sum(truth in i for i in intervals)} of 100 cover"
+        f"{np.abs(values - truth).max():.4f}; {np.mean([truth in i for i in intervals]):.1%} cover"
     )
 
 
@@ -142,6 +143,7 @@ def twirling():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
     sections = {f.__name__: f for f in (depolarising, twirling, peer, schemes)}
     for section in sys.argv[1:] or sections:
         sections[section]()

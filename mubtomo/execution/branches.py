@@ -50,7 +50,7 @@ def prepared_state(
     required: Mapping[int, int],
 ) -> Complexes:
     """The state of the qubits in ``keep``, given the required values of classical bits."""
-    if noise is None and not required and _stays_pure(circuit):
+    if noise is None and not required and stays_pure(circuit):
         return reduced_state(evolve(None, _quantum_part(circuit), None, mixed=False), keep)
     start = evolve(None, QuantumCircuit(circuit.num_qubits), None, mixed=True)
     walker = _Walker(circuit.num_qubits, noise)
@@ -76,7 +76,7 @@ def reduced_state(state: Complexes, keep: Sequence[int]) -> Complexes:
     return np.einsum("arbr->ab", tensor.reshape(dim, rest, dim, rest))
 
 
-def _stays_pure(
+def stays_pure(
     circuit: QuantumCircuit, used: set[int] | None = None, places: Sequence[int] = ()
 ) -> bool:
     """Whether nothing is measured, and only untouched qubits are reset, at any depth."""
@@ -89,7 +89,7 @@ def _stays_pure(
         if step.name in ("reset", "initialize"):
             if used.intersection(qubits):
                 return False
-        elif _is_composite(step) and not _stays_pure(step.operation.definition, used, qubits):
+        elif _is_composite(step) and not stays_pure(step.operation.definition, used, qubits):
             return False
         if step.name not in ("barrier", "reset"):
             used.update(qubits)

@@ -150,7 +150,7 @@ def _locked(path: Path | None) -> Iterator[None]:
     if path is None:
         yield
         return
-    lock = FileLock(path.with_name(f".{path.name}.lock"), timeout=0)
+    lock = FileLock(_lock_file(path), timeout=0)
     try:
         lock.acquire()
     except Timeout:
@@ -167,6 +167,10 @@ def _locked(path: Path | None) -> Iterator[None]:
         lock.release()
 
 
+def _lock_file(path: Path) -> Path:
+    return path.with_name(f".{path.name}.lock")
+
+
 def _unpack(text: str) -> list[QuantumCircuit]:
     try:
         data = zlib.decompressobj().decompress(base64.b64decode(text), _MOST_CIRCUIT_BYTES)
@@ -181,6 +185,8 @@ def _check_timeout(timeout: float | None) -> None:
 
 
 def _counts(record: RunRecord, condition: Condition | None) -> Counts:
+    if record.path and record.complete:  # Nothing can be submitted any more.
+        _lock_file(record.path).unlink(missing_ok=True)
     counts = record.counts(condition)
     for message in counts.warnings:
         warnings.warn(message, MubtomoWarning, stacklevel=3)

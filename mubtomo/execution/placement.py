@@ -31,24 +31,20 @@ def place(
         raise MubtomoError(
             f"the circuit has {circuit.num_qubits} qubits, and the device only {device.size}"
         )
-    if circuit.layout is not None and layout is not None:
+    problem, as_wide = device.unsupported(circuit), circuit.num_qubits == device.size
+    transpiled = circuit.layout is not None and (as_wide or not problem)
+    if transpiled and layout is not None:
         raise MubtomoError(
             "the circuit is already transpiled and keeps its own layout; drop layout"
         )
     if layout is not None:
         return _compiled(preparation, device, _checked(layout, circuit.num_qubits, device), level)
-    own_qubits = list(range(circuit.num_qubits))
-    problem = device.unsupported(circuit)
-    if problem and circuit.layout is not None and device.graph is not None:
+    if problem and transpiled and device.graph is not None:
         raise MubtomoError(
             f"the circuit was transpiled for another device: this one has no {problem}"
         )
-    if (
-        device.graph is None
-        or circuit.layout is not None
-        or (not problem and len(own_qubits) == device.size)
-    ):
-        return _compiled(preparation, device, own_qubits, 0)
+    if device.graph is None or transpiled or (as_wide and not problem):
+        return _compiled(preparation, device, list(range(circuit.num_qubits)), 0)
     options = []
     small, _ = preparation.compact()
     for region in _regions(device, small.circuit.num_qubits, scheme):

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
+from mubtomo.execution.branches import stays_pure
 from mubtomo.execution.noise import noise_target, restricted_noise
 from mubtomo.execution.preparation import Preparation
 from mubtomo.support.errors import MubtomoError
@@ -159,6 +160,11 @@ class SamplerService(Service):
         return one_by_one(lambda c, s: self._simulate(c, shots, s), circuits, seed, tag)
 
     def _simulate(self, circuit: QuantumCircuit, shots: int, seed: int) -> Tally:
+        if isinstance(self._sampler, StatevectorSampler):
+            circuit = Preparation(circuit, []).compact()[0].circuit  # It keeps idle qubits.
+            if not stays_pure(circuit.remove_final_measurements(inplace=False)):
+                # It would follow one branch of a reset for all the shots, and not say so.
+                raise MubtomoError('StatevectorSampler cannot reset, measure or branch; use "aer"')
         sampler = copy.copy(self._sampler)
         for name in ("_options", "options"):
             if name in vars(sampler) and not hasattr(sampler, "_seed"):
@@ -171,7 +177,14 @@ class SamplerService(Service):
 def backend_target(backend: BackendV2, width: int) -> Target:
     if isinstance(backend, AerSimulator) and backend.coupling_map is None:
         return noise_target(backend.options.noise_model or NoiseModel(), width)
-    return backend.target
+    if backend.target.num_qubits:
+        return backend.target
+    sized = Target(num_qubits=width)
+    for name in sorted(backend.target.operation_names):
+        operation = backend.target.operation_from_name(name)
+        if isinstance(operation, type) or operation.num_qubits <= width:
+            sized.add_instruction(operation, name=name)
+    return sized
 
 
 def one_by_one(

@@ -18,6 +18,7 @@ from mubtomo.measurement.base import Measurement, frequencies
 from mubtomo.measurement.states import exceeds
 from mubtomo.support.arrays import Complexes, Reals
 from mubtomo.support.errors import positive, whole_number
+from mubtomo.support.progress import track
 
 _STEP_GROWTH = 1.15
 _MOST_HALVINGS = 80
@@ -103,8 +104,7 @@ class _Descent:
     def run(self, tolerance: float, max_iterations: int) -> Convergence:
         point, q, slopes = self.rho.copy(), self._q, self._slopes
         momentum, iterations = 1.0, 0
-        while iterations < max_iterations:
-            iterations += 1
+        for iterations in track(iter(range(1, max_iterations + 1)), "Fitting"):  # No known total.
             previous, previous_q = self.rho, self._q
             if (move := self._step_from(point, q, slopes)) is None:
                 break

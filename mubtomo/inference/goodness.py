@@ -32,9 +32,10 @@ class FitTest:
         if self.degrees_of_freedom <= 0:
             return "not testable: no counts are redundant"
         p = "p < 1e-12" if self.p_value < 1e-12 else f"p = {self.p_value:.2g}"
+        plural = "s" * (round(self.degrees_of_freedom) != 1)
         return (
             f"{'good' if self.passed else 'FAILED'}: deviance {self.deviance:,.1f} on "
-            f"{self.degrees_of_freedom:,.0f} degrees of freedom, {p}"
+            f"{self.degrees_of_freedom:,.0f} degree{plural} of freedom, {p}"
         )
 
 

@@ -41,7 +41,9 @@ class Interval:
 
     def __str__(self) -> str:
         width = self.high - self.low
-        places = int(np.clip(2 - np.floor(np.log10(width)), 4, 8)) if width > 0 else 4
+        if width < 1e-10:
+            return f"{self.value:z.6f}, with no shot noise"
+        places = int(np.clip(2 - np.floor(np.log10(width)), 4, 8))
         return (
             f"{self.value:.{places}f}, {100 * self.confidence:g}% interval "
             f"[{self.low:.{places}f}, {self.high:.{places}f}]"

@@ -18,6 +18,9 @@ from mubtomo.support.tasks import describe_failure, run_tasks
 
 Figure = Callable[[Complexes], float]
 
+# At the edge of the state space the bias grows like the noise, and a refit has √2 times the noise.
+_BIAS_REACH = 1 / (2**0.5 - 1)
+
 
 @dataclass(frozen=True)
 class Bootstrap(Interval):
@@ -69,7 +72,8 @@ def bootstrap(
             raise MubtomoError(message)
         warnings.warn(message, MubtomoWarning, stacklevel=2)
     bias, error = float(np.mean(samples)) - value, float(np.std(samples, ddof=1))
-    low, high = min(value, value - bias) - z * error, max(value, value - bias) + z * error
+    corrected = value - _BIAS_REACH * bias
+    low, high = min(value, corrected) - z * error, max(value, corrected) + z * error
     return Bootstrap(low, value, high, confidence, error, bias, samples, failures)
 
 

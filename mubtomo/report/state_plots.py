@@ -1,6 +1,8 @@
 """Pictures of a state or an estimate. Each draws on given or new axes, and returns them."""
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LightSource
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
@@ -13,6 +15,7 @@ from mubtomo.support.arrays import Complexes, Reals
 from mubtomo.support.errors import MubtomoError, brief
 
 _PARTS = {"real": ("Re ρ", np.real), "imag": ("Im ρ", np.imag), "abs": ("|ρ|", np.abs)}
+_LIGHT = LightSource(azdeg=160, altdeg=55)
 _MOST_BARS = 400
 _MOST_EIGENVALUES = 32
 _MOST_POINTS = 20_000
@@ -45,30 +48,25 @@ def plot_bars(state: State, target: State = None, *, part: str = "real", ax: Axe
         raise MubtomoError('bars need 3D axes: figure.add_subplot(projection="3d")')
     half = max(0.35, len(rho) / 90)
     rows, columns, heights = _tallest(values)
-    strength = 0.25 + 0.75 * np.abs(heights[:, None]) / limit
-    colours = 1 - strength * (
-        1 - np.where(heights[:, None] > 0, (0.84, 0.25, 0.25), (0.2, 0.45, 0.75))
-    )
-    bottoms = np.minimum(heights, 0)
-    ax.bar3d(
-        columns - half, rows - half, bottoms, 2 * half, 2 * half, np.abs(heights), color=colours
-    )
-    lowest = heights.min()
+    shades = colormaps["RdBu_r"](0.5 + 0.1 * np.sign(heights) + 0.25 * heights / limit)
+    corners = columns - half, rows - half, np.minimum(heights, 0)
+    if len(heights):
+        ax.bar3d(*corners, 2 * half, 2 * half, np.abs(heights), color=shades, lightsource=_LIGHT)
+    lowest = heights.min(initial=0)
     if target is not None:
         ideal = density_matrix(as_state(target, sites))
         rows, columns, heights = _tallest(_part(ideal, part)[1])
-        limit, lowest = max(limit, np.abs(ideal).max()), min(lowest, heights.min())
+        limit, lowest = max(limit, np.abs(ideal).max()), heights.min(initial=lowest)
         square = half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
         outlines = [
             [(x + dx, y + dy, z) for dx, dy in square]
             for x, y, z in zip(columns, rows, heights, strict=True)
-            if abs(z) > 1e-9
         ]
         outlines += [[(x, y, 0), (x, y, z)] for lid in outlines for x, y, z in lid[:4]]
         if outlines:
             ax.add_collection3d(Line3DCollection(outlines, colors="black", linewidths=0.5))
     ax.set(xlim=(-0.5, len(rho) - 0.5), ylim=(len(rho) - 0.5, -0.5), title=title)
-    ax.set_zlim(-limit if lowest < -0.2 * limit else min(0, lowest), limit)
+    ax.set_zlim(-limit if lowest < -0.2 * limit else lowest, limit)
     for axis in (ax.xaxis, ax.yaxis):
         label_states(axis, sites, most=9 if len(sites) < 4 else 4, size=7)
     ax.zaxis.set_major_locator(MaxNLocator(4))
@@ -156,5 +154,6 @@ def _part(rho: Complexes, part: str) -> tuple[str, Reals]:
 def _tallest(values: Reals) -> tuple[Reals, Reals, Reals]:
     count = min(_MOST_BARS, values.size)
     chosen = np.argpartition(-np.abs(values), count - 1, axis=None)[:count]
+    chosen = chosen[np.abs(values.ravel()[chosen]) > 1e-9]
     rows, columns = np.divmod(chosen, len(values))
     return rows, columns, values.ravel()[chosen]

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import DensityMatrix, partial_trace
 from qiskit_aer import AerSimulator
@@ -14,9 +15,17 @@ import mubtomo as mt
 
 from oracles import assert_close, random_vector, twisted_circuit
 
+
+def basic_simulator():
+    backend = BasicSimulator()
+    backend.set_options(seed_simulator=5)
+    return backend
+
+
 SEEDED = {
     "aer": lambda: AerSimulator(seed_simulator=5),
     "statevector sampler": lambda: StatevectorSampler(seed=5),
+    "basic simulator": basic_simulator,
     "aer sampler": lambda: AerSampler(seed=5),
     "backend sampler": lambda: BackendSamplerV2(
         backend=AerSimulator(), options={"seed_simulator": 5}
@@ -56,6 +65,24 @@ def test_a_seeded_sampler_gives_each_setting_its_own_stream(make):
     circuit.cx([0, 1], [2, 3])  # Every setting of half of this has the same distribution.
     counts = mt.run(circuit, make(), "pauli", qubits=[0, 1], shots=3000)
     assert len({tuple(sorted(row)) for row in counts.values}) == 9
+
+
+def test_the_statevector_sampler_gets_active_qubits_only_and_no_resets():
+    circuit = QuantumCircuit(100).compose(twisted_circuit(2), [70, 3])
+    result = mt.tomography(circuit, backend=StatevectorSampler(seed=1), qubits=[70, 3])
+    assert result.fidelity(twisted_circuit(2)) > 0.98
+    circuit.reset(3)
+    with pytest.raises(mt.MubtomoError, match="cannot reset"):
+        mt.run(circuit, StatevectorSampler(), qubits=[70])
+
+
+def test_a_circuit_transpiled_for_no_device_is_placed_with_its_permutation():
+    circuit = twisted_circuit(3)
+    circuit.swap(0, 2)
+    optimised = transpile(circuit, basis_gates=["u", "cx"], optimization_level=3)
+    assert optimised.layout is not None
+    result = mt.tomography(optimised, backend="fake_manila", calibrate=True, seed=1)
+    assert result.fidelity(circuit) > 0.93
 
 
 def test_teleportation():

@@ -67,6 +67,13 @@ def test_the_bootstrap_has_the_spread_of_repeated_experiments(figure):
     assert figure(rho) in result
 
 
+def test_the_bootstrap_covers_near_a_pure_state():
+    rho = whitened(random_vector(4), 0.02)
+    options = {"method": "projected", "resamples": 50, "seed": 1}
+    intervals = [mt.bootstrap(c, mt.purity, **options) for c in experiments(4, rho, 500, 150)]
+    assert np.mean([mt.purity(rho) in interval for interval in intervals]) >= 0.93
+
+
 def test_the_bootstrap_reports_failures_on_any_executor():
     counts = mt.Counts(2, [[60, 40], [50, 50], [70, 30]])
 

@@ -1,36 +1,46 @@
 """What every command does with counts: save them, estimate, print, and draw."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from mubtomo.cli.options import show
-from mubtomo.data.counts import Counts
-from mubtomo.data.counts_file import SUFFIXES
-from mubtomo.inference.estimators import Estimator, as_estimator, estimate
-from mubtomo.inference.intervals import normal_quantile
-from mubtomo.measurement.states import State
-from mubtomo.support.errors import MubtomoError
-from mubtomo.support.files import IMAGE_SUFFIXES, PAGE_SUFFIXES, writable, write_text
+from mubtomo.cli import options as o
+from mubtomo.support.errors import MubtomoError, positive
+from mubtomo.support.files import (
+    COUNTS_SUFFIXES,
+    IMAGE_SUFFIXES,
+    PAGE_SUFFIXES,
+    writable,
+    write_text,
+)
+
+if TYPE_CHECKING:
+    from mubtomo.data.counts import Counts
+    from mubtomo.inference.estimators import Estimator
+    from mubtomo.measurement.states import State
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Analysis:
-    """Making one checks the request, so that a mistake shows before any shots are spent."""
+    """The options for that. They are checked at once, so a mistake shows before shots are spent."""
 
-    method: str | None
-    rank: int | None
-    mitigate: bool
-    confidence: float
-    save: Path | None
-    plot: Path | None
-    report: Path | None
-    as_json: bool
+    method: o.Method = None
+    rank: o.Rank = None
+    mitigate: o.Mitigate = True
+    confidence: o.Confidence = 0.95
+    save: o.Save = None
+    plot: o.Plot = None
+    report: o.Report = None
+    as_json: o.Json = False
 
     def __post_init__(self) -> None:
         self._estimator(2)
-        normal_quantile(self.confidence)
+        positive(self.confidence, "confidence", below=1)
         for path, suffixes in (
-            (self.save, SUFFIXES),
+            (self.save, COUNTS_SUFFIXES),
             (self.plot, IMAGE_SUFFIXES),
             (self.report, PAGE_SUFFIXES),
         ):
@@ -39,20 +49,19 @@ class Analysis:
 
     def protect(self, source: Path) -> None:
         if self.save and self.save.resolve() == source.resolve():
-            raise MubtomoError(
-                f"--save would replace {source}, which is needed; choose another name"
-            )
+            raise MubtomoError(f"--save would replace {source}; choose another name")
 
-    def keep(self, counts: Counts) -> None:
+    def keep(self, counts: "Counts") -> None:
         if self.save:
             counts.save(self.save)
 
-    def show(self, counts: Counts, target: State, title: str, **extra: object) -> None:
-        result = estimate(
-            counts, self._estimator(counts.dim), mitigate=self.mitigate, target=target
-        )
+    def show(self, counts: "Counts", target: "State", title: str, **extra: object) -> None:
+        from mubtomo.inference.estimators import estimate
+
+        estimator = self._estimator(counts.dim)
+        result = estimate(counts, estimator, mitigate=self.mitigate, target=target)
         summary = result.summary(confidence=self.confidence)
-        show(summary, summary.to_dict() | extra, self.as_json)
+        o.show(summary, summary.to_dict() | extra, self.as_json)
         if self.plot or self.report:
             from mubtomo.report import page, style
 
@@ -64,7 +73,23 @@ class Analysis:
         if written and not self.as_json:
             print(f"Wrote {', '.join(written)}")
 
-    def _estimator(self, dim: int) -> Estimator:
+    def _estimator(self, dim: int) -> "Estimator":
+        from mubtomo.inference.estimators import as_estimator
+
         if self.rank is None:
             return as_estimator(self.method, dim)
         return as_estimator(self.method or "lowrank", dim, rank=self.rank)
+
+
+def with_analysis(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `Analysis` as options, in place of the command's first argument."""
+    shared = inspect.signature(Analysis).parameters
+    parameters = [*inspect.signature(command).parameters.values(), *shared.values()][1:]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        command(Analysis(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    vars(wrapper)["__signature__"] = inspect.Signature(parameters)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from mubtomo.cli import options as o
+from mubtomo.cli.analysis import Analysis, with_analysis
 
 
 def _reading(text: str, *names: str) -> Any:
@@ -14,13 +15,11 @@ def _own(text: str, *names: str) -> Any:
     return Option(*names, help=text, rich_help_panel="Your own bases")
 
 
+@with_analysis
 def fit(
+    analysis: Analysis,
     file: Annotated[Path, Argument(help="Saved counts, a run file, a table, JSON, or an array.")],
-    method: o.Method = None,
-    rank: o.Rank = None,
     target: o.Target = None,
-    mitigate: o.Mitigate = True,
-    confidence: o.Confidence = 0.95,
     scheme: Annotated[str | None, _reading("What was measured, if the file does not say.")] = None,
     manifest: Annotated[Path | None, _reading("Decodes raw bits from exported circuits.")] = None,
     shots: Annotated[int | None, _reading("The shots behind frequencies.")] = None,
@@ -42,17 +41,11 @@ def fit(
     parties: Annotated[int | None, _own("How many parties measure them.")] = None,
     conjugate: Annotated[bool, _own("The second party's are conjugated.", "--conjugate")] = False,
     ket_columns: Annotated[bool, _own("In an array, kets are columns.", "--ket-columns")] = False,
-    save: o.Save = None,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    as_json: o.Json = False,
 ) -> None:
     """Estimate a state from saved or laboratory counts."""
-    from mubtomo.cli.analysis import Analysis
     from mubtomo.cli.inputs import parse_state
     from mubtomo.data.loading import load
 
-    analysis = Analysis(method, rank, mitigate, confidence, save, plot, report, as_json)
     analysis.protect(file)
     counts = load(
         file,

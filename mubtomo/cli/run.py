@@ -5,10 +5,13 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from mubtomo.cli import options as o
+from mubtomo.cli.analysis import Analysis, with_analysis
 from mubtomo.cli.fetch import INCOMPLETE
 
 
+@with_analysis
 def run(
+    analysis: Analysis,
     state: o.StateText,
     backend: Annotated[
         str,
@@ -33,34 +36,21 @@ def run(
     run_file: Annotated[Path | None, Option(help="Where to record the jobs.")] = None,
     wait: Annotated[bool, Option(help="Wait for the counts, or leave them to fetch.")] = True,
     timeout: o.Timeout = None,
-    method: o.Method = None,
-    rank: o.Rank = None,
     target: Annotated[
         str | None,
         Option(
             help="A state to compare with, or ideal to simulate STATE.", rich_help_panel="Estimate"
         ),
     ] = None,
-    mitigate: o.Mitigate = True,
-    confidence: o.Confidence = 0.95,
-    save: o.Save = None,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    as_json: o.Json = False,
 ) -> None:
     """Measure a state on a backend, recording every job in a run file."""
-    from mubtomo.cli.analysis import Analysis
     from mubtomo.cli.inputs import parse_state, parse_system
     from mubtomo.execution import backends, hardware, planning, simulation
     from mubtomo.measurement.named import RANDOM_NAMES, split_name
     from mubtomo.support.seeds import resolve_seed
 
-    analysis = Analysis(method, rank, mitigate, confidence, save, plot, report, as_json)
-    seed, chosen, required = (
-        resolve_seed(seed),
-        o.numbers(qubits, "--qubits"),
-        o.condition(condition),
-    )
+    seed = resolve_seed(seed)
+    chosen, required = o.numbers(qubits, "--qubits"), o.condition(condition)
     source, blocks = parse_system(state, scheme, levels, chosen, seed)
     if (name := split_name(state)) and name[0] not in RANDOM_NAMES:
         source = state  # A name has a shorter circuit than its vector.
@@ -78,13 +68,13 @@ def run(
     }
     if preview:
         planned = planning.preview(source, service, blocks, **options)
-        o.show(planned, planned.to_dict(), as_json)
+        o.show(planned, planned.to_dict(), analysis.as_json)
         return
     path = run_file or hardware.default_run_file()
     analysis.protect(path)
     if not wait:
         hardware.submit(source, service, blocks, run_file=path, **options)
-        o.show(f"Collect with: mubtomo fetch {path}", {"run_file": str(path)}, as_json)
+        o.show(f"Collect with: mubtomo fetch {path}", {"run_file": str(path)}, analysis.as_json)
         return
     print(f"Run file: {path}", file=sys.stderr)
     counts = hardware.run(source, service, blocks, run_file=path, timeout=timeout, **options)

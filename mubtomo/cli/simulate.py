@@ -3,9 +3,12 @@ from typing import Annotated
 from typer import Option
 
 from mubtomo.cli import options as o
+from mubtomo.cli.analysis import Analysis, with_analysis
 
 
+@with_analysis
 def simulate(
+    analysis: Analysis,
     state: o.StateText,
     scheme: o.Scheme = None,
     levels: o.Levels = None,
@@ -21,27 +24,14 @@ def simulate(
     twirls: o.Twirls = 0,
     qubits: o.Qubits = None,
     condition: o.Condition = None,
-    method: o.Method = None,
-    rank: o.Rank = None,
     target: o.Target = None,
-    mitigate: o.Mitigate = True,
-    confidence: o.Confidence = 0.95,
-    save: o.Save = None,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    as_json: o.Json = False,
 ) -> None:
     """Measure a state on Aer, estimate it, and compare with the ideal."""
-    from mubtomo.cli.analysis import Analysis
     from mubtomo.cli.inputs import parse_state, parse_system
     from mubtomo.support.seeds import resolve_seed
 
-    analysis = Analysis(method, rank, mitigate, confidence, save, plot, report, as_json)
-    seed, chosen, required = (
-        resolve_seed(seed),
-        o.numbers(qubits, "--qubits"),
-        o.condition(condition),
-    )
+    seed = resolve_seed(seed)
+    chosen, required = o.numbers(qubits, "--qubits"), o.condition(condition)
     count = None if shots.lower() in ("exact", "none") else o.number(shots, "--shots")
     source, blocks = parse_system(state, scheme, levels, chosen, seed)
 

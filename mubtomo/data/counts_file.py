@@ -18,6 +18,7 @@ from mubtomo.measurement.scheme import Scheme
 from mubtomo.support.arrays import Array, numeric
 from mubtomo.support.errors import MubtomoError, brief, whole_number
 from mubtomo.support.files import (
+    COUNTS_SUFFIXES,
     MAX_TEXT_BYTES,
     PathLike,
     atomic_writer,
@@ -30,7 +31,6 @@ from mubtomo.support.files import (
 
 FORMAT = "mubtomo-counts"
 VERSION = 1
-SUFFIXES = (".json", ".npz")
 HEADER = "header"
 
 
@@ -51,7 +51,7 @@ def write(path: PathLike, arguments: dict[str, Any]) -> None:
         "calibration": calibration
         and {f.name: getattr(calibration, f.name) for f in fields(calibration)},
     }
-    if writable(path, SUFFIXES).suffix.lower() == ".json":
+    if writable(path, COUNTS_SUFFIXES).suffix.lower() == ".json":
         text = to_json(document) if 2 * arguments["values"].size < MAX_TEXT_BYTES else None
         if text is None or len(text) > MAX_TEXT_BYTES:
             raise MubtomoError(f"cannot write {path}: these counts are too many for JSON; use .npz")

@@ -100,8 +100,9 @@ class RunRecord:
                             by_bits[row, bits] += whole_number(number, "a count", minimum=0)
         kept = int(by_bits[:settings].sum())
         if not kept:
-            cause = "no shot met the condition" if dropped else "no setting has finished"
-            raise MubtomoError(f"{cause}: {self.progress()}")
+            if dropped:
+                raise MubtomoError(f"no shot met the condition: {self.progress()}")
+            raise MubtomoError(f"no setting has finished: {self.progress()}; {self.next_step()}")
         metadata = {
             "backend": self.backend,
             "qubits": list(self.design.qubits),

@@ -61,6 +61,8 @@ def deviance_test(counts: Counts, most_likely: Complexes) -> FitTest:
     # Inside the state space the fit used every parameter. On its edge, at least a pure state's.
     dim = counts.dim
     determined = dim**2 - 1 - (counts.missing_parameters or 0)
+    if expected.size <= len(expected) + determined and deviance < 2 * MLE.tolerance:
+        return FitTest(deviance, 0.0, 1.0)
     if not exceeds(most_likely, 1e-9) or counts.missing_parameters is None:
         determined = max(0, 2 * dim - 2 - (dim**2 - 1 - determined))
     used = len(expected) + determined

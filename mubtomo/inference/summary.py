@@ -122,8 +122,9 @@ class Summary:
     @property
     def title(self) -> str:
         sites = self.estimate.counts.scheme.sites
-        noun = {2: "qubit", 3: "qutrit"}.get(sites[0], f"{sites[0]}-level site")
+        noun = {2: "qubit", 3: "qutrit"}.get(sites[0], "site")
         system = f"{len(sites)} {noun}{'s' * (len(sites) > 1)}"
+        system += f" of {sites[0]} levels" * (noun == "site")
         if len(set(sites)) > 1:
             system = f"sites of {' × '.join(map(str, sites))} levels"
         return f"State of {system} (d = {self.estimate.dim})"

@@ -18,7 +18,7 @@ class Diagonals:
     def __init__(self, p: int, n: int) -> None:
         inside = max(m for m in range(1, n + 1) if m == 1 or p**m <= _LARGEST_TILE)
         dim, tile = p**n, p**inside
-        self._real, self._dim = p == 2, dim
+        self._real = p == 2
         self._tiled = (dim // tile, tile, dim // tile, tile)
         self._tile_rows = np.arange(dim // tile)
         self._tile_columns = addition_table(p, n - inside, np.intp)

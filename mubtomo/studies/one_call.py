@@ -4,7 +4,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mubtomo.data.counts_file import SUFFIXES
 from mubtomo.execution.backends import BackendLike
 from mubtomo.execution.hardware import run
 from mubtomo.execution.simulation import simulate
@@ -13,7 +12,7 @@ from mubtomo.inference.result import Estimate
 from mubtomo.measurement.scheme import SchemeLike
 from mubtomo.measurement.states import State
 from mubtomo.support.errors import MubtomoError
-from mubtomo.support.files import PathLike, writable
+from mubtomo.support.files import COUNTS_SUFFIXES, PathLike, writable
 
 
 def tomography(
@@ -38,7 +37,7 @@ def tomography(
     """
     as_estimator(method, 2)  # A misspelt method or path should fail before the shots are spent.
     if save is not None:
-        writable(save, SUFFIXES)
+        writable(save, COUNTS_SUFFIXES)
     if backend is None:
         counts = simulate(state, scheme, shots=shots, seed=seed, **options)
     elif options.pop("noise_model", None) is not None:

@@ -13,6 +13,7 @@ from mubtomo.support.errors import MubtomoError, brief
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+COUNTS_SUFFIXES = (".json", ".npz")
 IMAGE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 PAGE_SUFFIXES = (".html", ".htm")
 MAX_TEXT_BYTES = 256 * 2**20

@@ -19,7 +19,9 @@ from mubtomo.measurement.states import exceeds
 from mubtomo.support.arrays import Complexes, Reals
 from mubtomo.support.errors import positive, whole_number
 from mubtomo.support.progress import track
+from mubtomo.support.threads import serial_blas
 
+_SERIAL_DIMS = range(17, 129)  # Here BLAS starts threads, and gains nothing by them.
 _STEP_GROWTH = 1.15
 _MOST_HALVINGS = 80
 _CHECK_EVERY = 3
@@ -47,7 +49,8 @@ class _Constrained:
             convergence = Convergence(True, 0, 0.0, self.tolerance)
         else:
             descent = _Descent(self._objective(counts), project, rho)
-            convergence = descent.run(self.tolerance, int(self.max_iterations))
+            with serial_blas(counts.dim in _SERIAL_DIMS):
+                convergence = descent.run(self.tolerance, int(self.max_iterations))
             rho = descent.rho
         return Estimate(rho, self.name, counts, diagnostics=convergence)
 

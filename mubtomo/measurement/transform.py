@@ -18,7 +18,7 @@ import numpy as np
 from mubtomo.algebra.classes import elements
 from mubtomo.algebra.modular import place_values, remainder
 from mubtomo.algebra.mub import MUB
-from mubtomo.algebra.spin import phase_order, roots_of_unity
+from mubtomo.algebra.spin import alpha_exponent, phase_order, roots_of_unity
 from mubtomo.measurement.diagonals import Diagonals, addition_table
 from mubtomo.measurement.fourier import fourier_rows
 from mubtomo.support.arrays import Array, Complexes, Integers, Reals, row_blocks
@@ -41,8 +41,11 @@ class BlockTransform:
         # Element b of class s is ζ^exponent[s, b] S_{j,k}, and position[s, b] = k d + j.
         self._position = np.empty((dim + 1, dim), dtype=np.int32 if dim**2 < 2**31 else np.int64)
         self._exponent = np.empty((dim + 1, dim), dtype=np.min_scalar_type(len(roots)))
-        sums = None if self.p == 2 else addition_table(self.p, self.n, self._position.dtype.type)
-        self._for_each(partial(self._tabulate, mub, sums), row_blocks(dim + 1, dim, at_least=128))
+        tabulate = partial(self._tabulate_qubits, mub)
+        if self.p > 2:
+            sums = addition_table(self.p, self.n, self._position.dtype.type)
+            tabulate = partial(self._tabulate_qudits, mub, sums)
+        self._for_each(tabulate, row_blocks(dim + 1, dim, at_least=128))
 
     def forward(self, matrix: Complexes) -> Reals:
         """(d + 1, d): tr(P_s(r) matrix)."""
@@ -89,28 +92,37 @@ class BlockTransform:
     def _for_each(self, work: Callable[[slice], None], blocks: Iterable[slice]) -> None:
         for_each(work, blocks, together=self.dim >= _LEAST_THREADED)
 
-    def _tabulate(self, mub: MUB, sums: Integers | None, rows: slice) -> None:
+    def _tabulate_qubits(self, mub: MUB, rows: slice) -> None:
+        """Each generator, from the last, doubles the products listed so far."""
+        generators = mub.generator_tables(np.arange(rows.start, rows.stop))
+        j, k = self._packed(generators)
+        own_q = alpha_exponent(generators, 2).astype(np.uint8)
+        position, q = self._position[rows], self._exponent[rows]
+        position[:, 0] = q[:, 0] = 0
+        for doubled, g in enumerate(reversed(range(self.n))):
+            old, new = slice(0, 2**doubled), slice(2**doubled, 2 ** (doubled + 1))
+            crossing = np.bitwise_count(position[:, old] & k[:, g, None])
+            q[:, new] = (q[:, old] + own_q[:, g, None] + 2 * crossing) & 3
+            position[:, new] = position[:, old] ^ (k * self.dim + j)[:, g, None]
+
+    def _tabulate_qudits(self, mub: MUB, sums: Integers, rows: slice) -> None:
         """List each half of the generators' products, and combine the halves by broadcasting."""
-        p, dim, order = self.p, self.dim, len(self._roots)
+        p, dim = self.p, self.dim
         generators = mub.generator_tables(np.arange(rows.start, rows.stop))
         left, left_q = elements(generators[:, : self.n // 2], p)
         right, right_q = elements(generators[:, self.n // 2 :], p)
-        places = place_values([p] * self.n)
-        (left_j, left_k), (right_j, right_k) = (
-            [(half[..., part::2] @ places).astype(self._position.dtype) for part in (0, 1)]
-            for half in (left, right)
-        )
-        if sums is None:
-            position = (left_k * dim + left_j)[:, :, None] ^ (right_k * dim + right_j)[:, None]
-            crossing = 2 * np.bitwise_count(left_k[:, :, None] & right_j[:, None])
-            q = crossing + left_q.astype(np.uint8)[:, :, None] + right_q.astype(np.uint8)[:, None]
-        else:
-            position = sums.take(left_k[:, :, None] * dim + right_k[:, None]) * dim
-            position += sums.take(left_j[:, :, None] * dim + right_j[:, None])
-            crossing = left[..., 1::2].astype(float) @ right[..., ::2].swapaxes(1, 2).astype(float)
-            q = (crossing + left_q[:, :, None] + right_q[:, None]).astype(self._position.dtype)
+        (left_j, left_k), (right_j, right_k) = self._packed(left), self._packed(right)
+        position = sums.take(left_k[:, :, None] * dim + right_k[:, None]) * dim
+        position += sums.take(left_j[:, :, None] * dim + right_j[:, None])
+        crossing = left[..., 1::2].astype(float) @ right[..., ::2].swapaxes(1, 2).astype(float)
+        q = (crossing + left_q[:, :, None] + right_q[:, None]).astype(position.dtype)
         self._position[rows] = position.reshape(-1, dim)
-        self._exponent[rows] = remainder(q, order).reshape(-1, dim)
+        self._exponent[rows] = remainder(q, p).reshape(-1, dim)
+
+    def _packed(self, vectors: Integers) -> list[Integers]:
+        """The numbers j and k of index vectors that lie along the last axis."""
+        places = place_values([self.p] * self.n)
+        return [(vectors[..., part::2] @ places).astype(self._position.dtype) for part in (0, 1)]
 
 
 def block_transform(mub: MUB) -> BlockTransform:

@@ -11,8 +11,11 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 
+_LARGE_BLOCK = 30_000_000
 _limiting = threading.Lock()
 
 
@@ -22,6 +25,9 @@ def for_each(work: Callable[[T], object], pieces: Iterable[T], *, together: bool
         for piece in pieces:
             work(piece)
         return
+    # After one large block is freed, glibc stops handing each piece's temporaries back to the
+    # kernel, which would double the time. The block is never touched, so it costs nothing.
+    np.empty(_LARGE_BLOCK, dtype=np.uint8)
     with serial_blas() as threads, ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, pieces))
 

@@ -11,9 +11,9 @@ SHOTS = 500
 NOISES = {"50% white noise": 0.5, "2% white noise": 0.02, "pure": 0}
 
 
-def trials(scheme, state, count):
+def trials(scheme, state, count, first_seed=0):
     table = scheme.probabilities(state)
-    return (sampled(scheme, table, SHOTS, seed) for seed in range(count))
+    return (sampled(scheme, table, SHOTS, seed) for seed in range(first_seed, first_seed + count))
 
 
 def fidelity_coverage():
@@ -53,17 +53,13 @@ def bias():
     scheme, target, noises = mt.Scheme(8), random_vector(8, 1), np.geomspace(0.002, 0.6, 9)
     figure = Figure((6.5, 4), layout="constrained")
     ax = figure.add_subplot()
+    states = [whitened(target, noise) for noise in noises]
+    runs = [list(trials(scheme, rho, 400, 400 * i)) for i, rho in enumerate(states)]
+    truth = np.array([mt.fidelity(rho, target) for rho in states])
     for method in ("linear", "projected", "mle", "lowrank"):
-        errors = np.array(
-            [
-                [mt.estimate(c, method).fidelity(target) for c in trials(scheme, rho, 100)]
-                - np.array(mt.fidelity(rho, target))
-                for rho in (whitened(target, noise) for noise in noises)
-            ]
-        )
-        spread = 2 * errors.std(axis=1) / 10
-        ax.errorbar(noises * 7 / 8, errors.mean(axis=1), spread, marker="o", ms=3, label=method)
-        print(f"{method}: bias {errors[0].mean():+.4f} at the purest state")
+        found = np.array([[mt.estimate(c, method).fidelity(target) for c in run] for run in runs])
+        spread = 2 * found.std(axis=1) / np.sqrt(400)
+        ax.errorbar(1 - truth, found.mean(axis=1) - truth, spread, marker="o", ms=3, label=method)
     ax.axhline(0, color="black", lw=0.7)
     ax.set(xscale="log", xlabel="true infidelity", ylabel="mean error in the fidelity")
     ax.legend(frameon=False)

@@ -56,7 +56,7 @@ def plot():
             law = dims**2 * np.log(dims)
             time_axes.plot(dims[5:], law[5:] * seconds[-1] / law[-1] / 2, "k--", label="d² log d")
     time_axes.set(ylabel="seconds", title="Time of a fit")
-    memory_axes.set(ylabel="GB", title="Memory with the counts; dotted, the guard's estimate")
+    memory_axes.set(ylabel="GB", title="Memory (dotted: the guard's estimate)")
     for axes in (time_axes, memory_axes):
         axes.set_xscale("log", base=2)
         axes.set(yscale="log", xlabel="dimension d")

@@ -1,5 +1,6 @@
 import json
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -115,6 +116,19 @@ def test_kwiat_corrections_are_applied_or_named():
     counts = mt.load(kwiat_text(conf, rates, singles=10**5))
     assert_close(mt.estimate(counts, "linear").rho, RHO, 1e-9)
     assert counts.warnings == ("the file sets Crosstalk, and no such correction is applied",)
+
+
+def test_kwiat_two_detector_rows_in_the_older_spelling_with_efficiencies():
+    spelt = {"1,0": (1, 0), "0.707,0.707": (1, 1), "0.707,i0.707": (1, 1j)}
+    efficiency, rows = np.array([1, 0.9, 0.7, 1.2]), []
+    for names in product(spelt, repeat=2):
+        pairs = [np.array([spelt[n], np.conj(spelt[n])[::-1] * [1, -1]]) for n in names]
+        kets = np.kron(*(pair / np.linalg.norm(pair[0]) for pair in pairs))
+        counts = 1e4 * efficiency * ((kets.conj() @ RHO) * kets).sum(axis=1).real
+        rows.append(f"[1,0,0,0,0,{','.join(map(str, counts))},{','.join(names)}]")
+    conf = f"conf.nqubits=2;\nconf.NDetectors=2;\nconf.Efficiency={efficiency.tolist()};\n"
+    Path("old.txt").write_text(f"{conf}tomo_input=[{','.join(rows)}];")
+    assert_close(mt.estimate(mt.load("old.txt"), "linear").rho, RHO, 1e-9)
 
 
 def test_kwiat_text_is_never_executed():

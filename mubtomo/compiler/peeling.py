@@ -19,6 +19,7 @@ from mubtomo.compiler.paulis import PAULIS, Move, letter, restricted, span
 _BEAM = 6
 _CHILDREN = 12
 _LARGEST_POOL = 10
+_LARGEST_BEAM_SEARCH = 14  # Past this a greedy search keeps one circuit to seconds.
 
 
 class _Node(NamedTuple):
@@ -34,10 +35,11 @@ def peeled_moves(strings: Sequence[int], graph: Graph) -> list[Move]:
     # Only random() is used, whose stream Python keeps the same in every version.
     rng = random.Random(sum(strings))
     beam = [_Node([], list(strings), list(range(graph.size)), graph)]
+    width = _BEAM if graph.size <= _LARGEST_BEAM_SEARCH else 1
     while beam[0].graph.size > LARGEST_EXACT:
         share = _CHILDREN * (2 if len(beam) == 1 else 1)
         children = [child for node in beam for child in _children(node, share, rng)]
-        beam = sorted(children, key=_estimated_total)[:_BEAM]
+        beam = sorted(children, key=_estimated_total)[:width]
     best = beam[0]
     finish = exact_solver(best.graph).moves(best.strings)
     return best.moves + [move.moved_to(best.sites) for move in finish]

@@ -115,9 +115,10 @@ def read_fits(path: PathLike) -> list[Fit]:
         try:
             if next(reader, None) != names:
                 raise MubtomoError(
-                    "it exists, and is not a comparison as written here; choose another file"
+                    "its header is not the one that compare writes, so it is another table or was "
+                    "saved again by a spreadsheet; it is left as it is, so choose another file"
                 )
-            for cells in filter(any, reader):
+            for cells in (cells for cells in reader if "".join(cells).strip()):
                 rows.append(
                     Fit(**{n: _parse(n, cell) for n, cell in zip(names, cells, strict=True)})
                 )

@@ -19,7 +19,8 @@ from mubtomo.compiler.paulis import PAULIS, Move, letter, restricted, span
 _BEAM = 6
 _CHILDREN = 12
 _LARGEST_POOL = 10
-_LARGEST_BEAM_SEARCH = 14  # Past this a greedy search keeps one circuit to seconds.
+_SMALL_POOL = 5
+_LARGEST_BEAM_SEARCH = 14  # Past this a greedy search of a small pool keeps a circuit quick.
 
 
 class _Node(NamedTuple):
@@ -89,7 +90,8 @@ def _pool(node: _Node) -> list[int]:
     if node.graph.size <= _LARGEST_POOL:
         return span(node.strings)[1:]
     order = _shape(node.graph).outward
-    nearest = restricted(node.strings, order)[:_LARGEST_POOL]
+    kept = _LARGEST_POOL if node.graph.size <= _LARGEST_BEAM_SEARCH else _SMALL_POOL
+    nearest = restricted(node.strings, order)[:kept]
     back = [order.index(site) for site in range(len(order))]
     return span(restricted(nearest, back))[1:]
 

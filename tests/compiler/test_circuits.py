@@ -93,7 +93,7 @@ def test_eight_qubits(graph, mean):
 
 
 @settings(max_examples=15)
-@given(st.integers(3, 14), st.randoms(use_true_random=False))
+@given(st.integers(3, 18), st.randoms(use_true_random=False))
 def test_any_class_on_any_connected_graph(n, random):
     names = random.sample(range(n), n)
     edges = [(names[random.randrange(q)], names[q]) for q in range(1, n)] + [tuple(names[-2:])]

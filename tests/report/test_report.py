@@ -47,7 +47,7 @@ def test_the_page_is_self_contained(dim):
     mt.write_report(result, "page.html")
     page = Path("page.html").read_text(encoding="utf-8")
     assert str(result.fidelity_interval(result.target)) in page
-    assert "deviance" in page
+    assert str(mt.goodness_of_fit(result.counts)) in page
     assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
 
 

@@ -10,6 +10,7 @@ from qiskit.quantum_info import Operator
 from qiskit.transpiler import CouplingMap
 
 import mubtomo as mt
+from mubtomo.compiler.exact import atlas
 
 from oracles import assert_close, random_vector
 
@@ -100,6 +101,11 @@ def test_any_class_on_any_connected_graph(n, random):
     item = mt.compile_scheme(2**n, edges)[random.randrange(2**n + 1)]
     verify_with_stim(mt.MUB(2**n), item)
     assert set(pairs_used(item.circuit)) <= {tuple(sorted(edge)) for edge in edges}
+
+
+def test_the_exact_search_tells_every_orbit_apart():
+    """The known numbers of stabiliser groups on labelled qubits, up to local Cliffords."""
+    assert [len(atlas(n).neighbours) for n in range(2, 7)] == [2, 5, 18, 93, 760]
 
 
 def test_three_qubit_circuits_are_the_least_that_a_plain_search_finds():

@@ -59,6 +59,16 @@ def all_vectors(p: int, n: int) -> Integers:
     return digits(np.arange(p**n), [p] * n)
 
 
+def addition_table(radices: Sequence[int], dtype: type = np.intp) -> Integers:
+    """(d, d): the sum of two numbers, digit by digit and with no carry."""
+    table: Integers = np.zeros((1, 1), dtype=dtype)
+    for p in reversed(radices):
+        twice: Integers = np.tile(np.arange(p, dtype=dtype), 2)
+        site, size = np.lib.stride_tricks.sliding_window_view(twice, p)[:p], len(table)
+        table = (site[:, None, :, None] * size + table[None, :, None, :]).reshape(p * size, -1)
+    return table
+
+
 def _to_array(matrix: nmod_mat) -> Integers:
     entries = np.fromiter(map(int, matrix.entries()), dtype=np.int64)
     return entries.reshape(matrix.nrows(), matrix.ncols())

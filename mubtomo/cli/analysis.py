@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from typer import Exit
+
 from mubtomo.cli import options as o
 from mubtomo.support.errors import MubtomoError, positive
 from mubtomo.support.files import (
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from mubtomo.data.counts import Counts
     from mubtomo.inference.estimators import Estimator
     from mubtomo.measurement.states import State
+
+INCOMPLETE = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +76,13 @@ class Analysis:
         written = [str(path) for path in (self.save, self.plot, self.report) if path]
         if written and not self.as_json:
             print(f"Wrote {', '.join(written)}")
+
+    def show_run(self, counts: "Counts", target: "State", title: str, run_file: Path) -> None:
+        """`show`, with an exit status that tells a script when the counts are partial."""
+        complete = counts.metadata["complete"]
+        self.show(counts, target, title, run_file=str(run_file), complete=complete)
+        if not complete:
+            raise Exit(INCOMPLETE)
 
     def _estimator(self, dim: int) -> "Estimator":
         from mubtomo.inference.estimators import as_estimator

@@ -1,12 +1,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from mubtomo.cli import options as o
 from mubtomo.cli.analysis import Analysis, with_analysis
-
-INCOMPLETE = 1
 
 
 @with_analysis
@@ -31,7 +29,4 @@ def fetch(
     )
     analysis.keep(counts)
     compared = None if target is None else parse_state(target, counts.scheme.sites)
-    complete = counts.metadata["complete"]
-    analysis.show(counts, compared, run_file.name, run_file=str(run_file), complete=complete)
-    if not complete:
-        raise Exit(INCOMPLETE)
+    analysis.show_run(counts, compared, run_file.name, run_file)

@@ -2,11 +2,10 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
 from mubtomo.cli import options as o
 from mubtomo.cli.analysis import Analysis, with_analysis
-from mubtomo.cli.fetch import INCOMPLETE
 
 
 @with_analysis
@@ -84,9 +83,4 @@ def run(
         compared = simulation.ideal_state(source, blocks, qubits=chosen, condition=required)
     else:
         compared = None if target is None else parse_state(target, counts.scheme.sites)
-    complete = counts.metadata["complete"]
-    analysis.show(
-        counts, compared, f"{state} on {service.name}", run_file=str(path), complete=complete
-    )
-    if not complete:
-        raise Exit(INCOMPLETE)
+    analysis.show_run(counts, compared, f"{state} on {service.name}", path)

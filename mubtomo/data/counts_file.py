@@ -87,9 +87,7 @@ def read(document: Any) -> dict[str, Any]:
         if document["scheme"]["kind"] == "projectors":
             scheme = _restore_projectors(document["scheme"], labels)
         else:
-            scheme = restore_scheme(document["scheme"])
-            if scheme.settings != labels:
-                raise MubtomoError(f"its settings are not those of scheme {scheme.name}, in order")
+            scheme = restore_scheme(document["scheme"], labels)
         if not isinstance(document["exact"], bool):
             raise MubtomoError(f'"exact" must be true or false, got {brief(document["exact"])}')
         return {
@@ -125,16 +123,19 @@ def describe_scheme(scheme: Scheme | Projectors) -> dict[str, Any]:
     return {"kind": "scheme", "blocks": blocks}
 
 
-def restore_scheme(description: Mapping[str, Any]) -> Scheme:
+def restore_scheme(description: Mapping[str, Any], labels: list[str]) -> Scheme:
     if description["kind"] != "scheme":
         raise MubtomoError(f"it holds a scheme of the unknown kind {brief(description['kind'])}")
     whole_number(len(description["blocks"]), "the number of blocks", maximum=62)
-    return Scheme(
+    scheme = Scheme(
         [
             MUB(block["dim"], polynomial=list(block["polynomial"]), frame=block["frame"])
             for block in description["blocks"]
         ]
     )
+    if scheme.settings != labels:
+        raise MubtomoError(f"its settings are not those of scheme {scheme.name}, in order")
+    return scheme
 
 
 def to_json(document: Mapping[str, Any]) -> str:

@@ -81,9 +81,8 @@ class Design:
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Design":
-        scheme = restore_scheme(document["scheme"])
-        if scheme.settings != [entry["setting"] for entry in document["settings"]]:
-            raise MubtomoError(f"its settings are not those of scheme {scheme.name}, in order")
+        labels = [entry["setting"] for entry in document["settings"]]
+        scheme = restore_scheme(document["scheme"], labels)
         scheme.require_room()
         n = len(scheme.sites)
         decoders = [

@@ -107,6 +107,10 @@ def shots_by_row(design: Design, shots: ArrayLike, calibration_shots: int | None
     return np.concatenate([per_setting, per_setting.max() * np.array(shares)])
 
 
+def twirl_count(twirls: int) -> int:
+    return whole_number(twirls, "twirls", minimum=0, maximum=10_000)
+
+
 def setting_shots(shots: ArrayLike, scheme: Scheme) -> Integers:
     """(settings,), from one number for all of them or one for each."""
     if not isinstance(shots, Sequence | np.ndarray) or isinstance(shots, str):

@@ -92,8 +92,9 @@ def fetch(
         condition: replaces the one given at submission. The file keeps every shot.
     """
     _check_timeout(timeout)
-    with reading(run_file) as path:
-        read_text(path)  # A missing file is reported before a lock is made beside it.
+    path = Path(run_file)
+    with reading(path):  # A missing file is reported before a lock is made beside it.
+        pass
     with _locked(path):
         with reading(path):
             record = RunRecord.from_dict(parse_json(read_text(path)), path)

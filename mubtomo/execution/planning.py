@@ -11,7 +11,13 @@ from mubtomo.compiler.qiskit_circuits import two_qubit_count
 from mubtomo.data.run_file import Condition, RunRecord, required_bits
 from mubtomo.execution.backends import BackendLike, as_service
 from mubtomo.execution.device import Device
-from mubtomo.execution.experiment import Experiment, build_experiment, setting_shots, shots_by_row
+from mubtomo.execution.experiment import (
+    Experiment,
+    build_experiment,
+    setting_shots,
+    shots_by_row,
+    twirl_count,
+)
 from mubtomo.execution.jobs import split_into_jobs
 from mubtomo.execution.placement import place
 from mubtomo.execution.preparation import as_preparation, free_name, preparing_circuit
@@ -107,7 +113,7 @@ def preview(
     service = as_service(backend)
     seed = resolve_seed(service.own_seed if seed is None else seed)
     max_executions = whole_number(max_executions, "max_executions")
-    twirls = whole_number(twirls, "twirls", minimum=0, maximum=10_000)
+    twirls = twirl_count(twirls)
     if shots is None:
         raise MubtomoError("a backend needs a number of shots; simulate gives exact probabilities")
     circuit, scheme = preparing_circuit(circuit, scheme)

@@ -19,7 +19,7 @@ from mubtomo.data.run_file import Condition, required_bits
 from mubtomo.execution.aer import bit_probabilities
 from mubtomo.execution.branches import prepared_state, reduced_state
 from mubtomo.execution.device import Device
-from mubtomo.execution.experiment import build_experiment, setting_shots, shots_by_row
+from mubtomo.execution.experiment import build_experiment, setting_shots, shots_by_row, twirl_count
 from mubtomo.execution.noise import as_noise_model, noise_target, restricted_noise, with_idle_noise
 from mubtomo.execution.placement import place
 from mubtomo.execution.preparation import (
@@ -33,7 +33,7 @@ from mubtomo.measurement.named import RANDOM_NAMES, named_state, split_name
 from mubtomo.measurement.scheme import Scheme, SchemeLike, as_scheme, is_unsized
 from mubtomo.measurement.states import State, as_state, density_matrix, pure_vector
 from mubtomo.support.arrays import Complexes, Integers, Reals
-from mubtomo.support.errors import MubtomoError, whole_number
+from mubtomo.support.errors import MubtomoError
 from mubtomo.support.memory import require_memory
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import resolve_seed, stream
@@ -71,7 +71,7 @@ def simulate(
         twirls: average each circuit over this many random Pauli frames.
     """
     seed = resolve_seed(seed)
-    twirls = whole_number(twirls, "twirls", minimum=0, maximum=10_000)
+    twirls = twirl_count(twirls)
     source, fitted = _source(state, scheme, qubits, seed)
     fitted.require_room(matrices=2, tables=4)
     if shots is not None:

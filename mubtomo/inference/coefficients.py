@@ -6,12 +6,12 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mubtomo.algebra.modular import digits, place_values, prime_factors
+from mubtomo.algebra.modular import addition_table, prime_factors
 from mubtomo.algebra.spin import alpha, index_vector, roots_of_unity, spin_entries
 from mubtomo.data.counts import Counts
 from mubtomo.inference.linear import linear_inversion
-from mubtomo.measurement.states import State, as_state, density_matrix, prime_sites
-from mubtomo.support.arrays import Complexes, Integers, Reals, numeric
+from mubtomo.measurement.states import State, as_state, density_matrix, known_sites, prime_sites
+from mubtomo.support.arrays import Complexes, Reals, numeric
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.memory import require_memory
 
@@ -24,7 +24,7 @@ def spin_coefficients(source: State | Counts, *, sites: Sequence[int] = ()) -> C
     """
     rho, sites = _matrix_and_sites(source, sites)
     n = len(sites)
-    diagonals = np.take_along_axis(rho, _shifted(sites), axis=1).reshape(sites * 2)
+    diagonals = np.take_along_axis(rho, addition_table(sites), axis=1).reshape(sites * 2)
     by_j_then_k = np.fft.fftn(diagonals, axes=range(n))
     return by_j_then_k.transpose([axis for site in range(n) for axis in (site, n + site)]).copy()
 
@@ -40,7 +40,7 @@ def from_spin_coefficients(coefficients: ArrayLike) -> Complexes:
     by_j_then_k = s.transpose([*range(0, s.ndim, 2), *range(1, s.ndim, 2)])
     diagonals = np.fft.ifftn(by_j_then_k, axes=range(len(sites))).reshape(prod(sites), -1)
     rho = np.empty(diagonals.shape, dtype=complex)
-    np.put_along_axis(rho, _shifted(sites), diagonals, axis=1)
+    np.put_along_axis(rho, addition_table(sites), diagonals, axis=1)
     return rho
 
 
@@ -72,8 +72,8 @@ def _matrix_and_sites(
 ) -> tuple[Complexes, tuple[int, ...]]:
     if isinstance(source, Counts):
         rho, known = linear_inversion(source), source.scheme.sites
-    elif hasattr(source, "counts"):
-        rho, known = source.rho, source.counts.scheme.sites
+    elif known := known_sites(source):
+        rho = source.rho
     else:
         rho = density_matrix(as_state(source, sites))
         known = prime_sites(len(rho))
@@ -86,12 +86,3 @@ def _matrix_and_sites(
 
 def _all_prime(sites: Sequence[int]) -> bool:
     return all(p > 1 and prime_factors(p) == [(p, 1)] for p in sites)
-
-
-def _shifted(sites: Sequence[int]) -> Integers:
-    """(d, d): the index m + k, added site by site."""
-    m = digits(np.arange(prod(sites)), sites)
-    total = np.zeros((len(m), len(m)), dtype=np.intp)
-    for site, (p, place) in enumerate(zip(sites, place_values(sites), strict=True)):
-        total += np.add.outer(m[:, site], m[:, site]) % p * place
-    return total

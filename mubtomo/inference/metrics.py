@@ -12,6 +12,7 @@ from mubtomo.measurement.states import (
     as_state,
     density_matrix,
     exceeds,
+    known_sites,
     prime_sites,
     pure_vector,
     require_hermitian,
@@ -67,7 +68,7 @@ def negativity(state: State, party: Sequence[int] = (0,), *, sites: Sequence[int
     ``sites`` lists each site's levels: by default the estimate's, or the prime factors of d.
     """
     rho = density_matrix(_unit_trace(state, sites))
-    shape = tuple(sites) or _known_sites(state) or prime_sites(len(rho))
+    shape = tuple(sites) or known_sites(state) or prime_sites(len(rho))
     chosen = set(integers(party, "party").ravel().tolist())
     if not chosen or not chosen < set(range(len(shape))):
         raise MubtomoError(f"party must be some, not all, of the {len(shape)} sites; got {party}")
@@ -78,16 +79,12 @@ def negativity(state: State, party: Sequence[int] = (0,), *, sites: Sequence[int
     return float(abs(values[values < 0].sum()))
 
 
-def _known_sites(state: State) -> tuple[int, ...]:
-    return state.counts.scheme.sites if hasattr(state, "counts") else ()
-
-
 def _pair(state: State, target: State) -> tuple[Complexes, Complexes]:
     if isinstance(state, str) and not isinstance(target, str):
         return _pair(target, state)[::-1]
-    first = _unit_trace(state, _known_sites(target))
-    sites = _known_sites(state) or prime_sites(len(first))
-    return first, _unit_trace(target, sites) if _known_sites(target) else as_state(target, sites)
+    first = _unit_trace(state, known_sites(target))
+    sites = known_sites(state) or prime_sites(len(first))
+    return first, _unit_trace(target, sites) if known_sites(target) else as_state(target, sites)
 
 
 def _unit_trace(state: State, sites: Sequence[int] = ()) -> Complexes:
@@ -95,7 +92,7 @@ def _unit_trace(state: State, sites: Sequence[int] = ()) -> Complexes:
     array = state_array(state, sites)
     if array.ndim == 1:
         return as_state(array)
-    if not _known_sites(state):
+    if not known_sites(state):
         require_hermitian(array, "a density matrix")
         if abs(array.trace() - 1) > TOLERANCE:
             raise MubtomoError(f"a density matrix must have trace 1, got {array.trace().real:.7g}")

@@ -9,6 +9,7 @@ For qubits a diagonal is real: the sum of the entries' real and imaginary parts.
 
 import numpy as np
 
+from mubtomo.algebra.modular import addition_table
 from mubtomo.support.arrays import Array, Complexes, Integers
 
 _LARGEST_TILE = 32
@@ -21,10 +22,8 @@ class Diagonals:
         self._real = p == 2
         self._tiled = (dim // tile, tile, dim // tile, tile)
         self._tile_rows = np.arange(dim // tile)
-        self._tile_columns = addition_table(p, n - inside, np.intp)
-        self._to_band = np.arange(dim) * tile + np.tile(
-            addition_table(p, inside, np.intp), dim // tile
-        )
+        self._tile_columns = addition_table([p] * (n - inside))
+        self._to_band = np.arange(dim) * tile + np.tile(addition_table([p] * inside), dim // tile)
         self._to_tiles = np.empty((dim // tile, tile, tile), dtype=np.intp)
         self._to_tiles.reshape(-1)[self._to_band.ravel()] = np.arange(tile * dim)
         self.bands = [slice(k, k + tile) for k in range(0, dim, tile)]
@@ -46,14 +45,3 @@ class Diagonals:
 
     def _columns(self, band: slice) -> Integers:
         return self._tile_columns[band.start // self._tiled[1]]
-
-
-def addition_table(p: int, n: int, dtype: type) -> Integers:
-    """(p^n, p^n): the digit-by-digit sum mod p."""
-    twice: Integers = np.tile(np.arange(p, dtype=dtype), 2)
-    site = np.lib.stride_tricks.sliding_window_view(twice, p)[:p]
-    table: Integers = np.zeros((1, 1), dtype=dtype)
-    for _ in range(n):
-        size = len(table)
-        table = (site[:, None, :, None] * size + table[None, :, None, :]).reshape(p * size, -1)
-    return table

@@ -63,6 +63,11 @@ def state_array(state: State, sites: Sequence[int] = ()) -> Complexes:
     )
 
 
+def known_sites(state: State) -> tuple[int, ...]:
+    """The sites of an `Estimate`. Other states do not carry any."""
+    return state.counts.scheme.sites if hasattr(state, "counts") else ()
+
+
 def prime_sites(dim: int) -> tuple[int, ...]:
     """The levels of each site when only the dimension is known: 12 gives (2, 2, 3)."""
     return tuple(p for p, n in prime_factors(dim) for _ in range(n))

@@ -16,10 +16,10 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mubtomo.algebra.classes import elements
-from mubtomo.algebra.modular import place_values, remainder
+from mubtomo.algebra.modular import addition_table, place_values, remainder
 from mubtomo.algebra.mub import MUB
 from mubtomo.algebra.spin import alpha_exponent, phase_order, roots_of_unity
-from mubtomo.measurement.diagonals import Diagonals, addition_table
+from mubtomo.measurement.diagonals import Diagonals
 from mubtomo.measurement.fourier import fourier_rows
 from mubtomo.support.arrays import Array, Complexes, Integers, Reals, row_blocks
 from mubtomo.support.threads import for_each
@@ -43,7 +43,7 @@ class BlockTransform:
         self._exponent = np.empty((dim + 1, dim), dtype=np.min_scalar_type(len(roots)))
         tabulate = partial(self._tabulate_qubits, mub)
         if self.p > 2:
-            sums = addition_table(self.p, self.n, self._position.dtype.type)
+            sums = addition_table([self.p] * self.n, self._position.dtype.type)
             tabulate = partial(self._tabulate_qudits, mub, sums)
         self._for_each(tabulate, row_blocks(dim + 1, dim, at_least=128))
 

@@ -9,7 +9,14 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from mubtomo.inference.coefficients import spin_coefficients
 from mubtomo.inference.result import Estimate
 from mubtomo.measurement.base import frequencies
-from mubtomo.measurement.states import State, as_state, density_matrix, prime_sites, state_array
+from mubtomo.measurement.states import (
+    State,
+    as_state,
+    density_matrix,
+    known_sites,
+    prime_sites,
+    state_array,
+)
 from mubtomo.report.style import BLUE, GREY, RED, Axes, axes_or_new, label_states
 from mubtomo.support.arrays import Complexes, Reals
 from mubtomo.support.errors import MubtomoError, brief
@@ -141,7 +148,7 @@ def plot_probabilities(estimate: Estimate, *, ax: Axes = None) -> Axes:
 
 def _matrix(state: State) -> tuple[Complexes, tuple[int, ...]]:
     rho = density_matrix(state_array(state))
-    return rho, state.counts.scheme.sites if isinstance(state, Estimate) else prime_sites(len(rho))
+    return rho, known_sites(state) or prime_sites(len(rho))
 
 
 def _part(rho: Complexes, part: str) -> tuple[str, Reals]:

@@ -217,11 +217,19 @@ class Measurement(ABC):
         fit = inversion.fit_normalised if self.normalised else inversion.fit_with_rates
         return fit(self, frequencies(table), root_weights(self, shots))
 
-    def expand(self, observable: Complexes, shots: Array) -> Reals:
+    def expand(
+        self, observable: Complexes, shots: Array | None = None, *, measured: Mask | None = None
+    ) -> Reals:
         """The weights w that `invert` gives to the frequencies, with Σ w E = observable.
 
-        The measurement must be normalised.
+        The measurement must be normalised. Give either each setting's ``shots``, or the mask of
+        the settings that were ``measured``, which then count equally.
         """
+        if (shots is None) == (measured is None):
+            raise MubtomoError("give each setting's shots, or the mask measured, and not both")
+        return self._expand(observable, np.asarray(measured if shots is None else shots, float))
+
+    def _expand(self, observable: Complexes, shots: Array) -> Reals:
         if (pooled := self.coefficient_shots(shots)) is None:
             weights = inversion.least_weights(self, observable, root_weights(self, shots))
         else:

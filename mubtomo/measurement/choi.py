@@ -118,9 +118,9 @@ class ChoiMeasurement(Measurement):
         matrix = (matrix + matrix.conj().T) / (2 * self.input_dim)
         return matrix + (1 - matrix.trace().real) / self.dim * np.eye(self.dim)
 
-    def expand(self, observable: Complexes, shots: Array) -> Reals:
+    def _expand(self, observable: Complexes, shots: Array) -> Reals:
         if (frames := self._frames_for(shots)) is None:
-            return super().expand(observable, shots)
+            return super()._expand(observable, shots)
         weights = self._apply(observable, frames[0].duals, frames[1].duals) / self.input_dim
         require_in_span(self, weights, observable)
         return weights

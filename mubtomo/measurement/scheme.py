@@ -41,6 +41,7 @@ class Scheme(Measurement):
         ['C0xC0', 'C0xC1', 'C0xC2', 'C0xCinf', 'C1xC0']
     """
 
+    is_pauli: bool
     _consistent = True
 
     def __init__(self, blocks: "SchemeLike") -> None:
@@ -154,7 +155,7 @@ class Scheme(Measurement):
             return self._transform.adjoint(frequencies(table), dual=True)
         return super().invert(table)
 
-    def expand(self, observable: Complexes, shots: Array) -> Reals:
+    def _expand(self, observable: Complexes, shots: Array) -> Reals:
         if isinstance(self._transform, BlockTransform):
             measured = np.count_nonzero(shots)
             weights = self.forward(observable)
@@ -165,7 +166,7 @@ class Scheme(Measurement):
             return weights
         if _all_equal(shots):
             return self._transform.forward(observable, dual=True)
-        return super().expand(observable, shots)
+        return super()._expand(observable, shots)
 
     def determined(self, measured: Mask) -> int:
         count = self._shots_by_class(measured) > 0

@@ -16,9 +16,9 @@ from qiskit.quantum_info import DensityMatrix, Pauli
 import mubtomo as mt
 from mubtomo.cli.app import app
 from mubtomo.compiler.named_circuits import named_circuit
-from mubtomo.data.surveys.shots import Shots
 from mubtomo.execution.backends.lookup import named_noise
 from mubtomo.measurement.calibration import NO_MIRROR, Calibration
+from mubtomo.surveys.shots import Shots
 
 from common import (
     FIGURES,

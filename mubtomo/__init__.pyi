@@ -11,9 +11,6 @@ from .compiler.compiled import compile_scheme as compile_scheme
 from .compiler.frames import tailor as tailor
 from .data.counts import Counts as Counts
 from .data.joining import join as join
-from .data.loading import load as load
-from .data.process_counts import ProcessCounts as ProcessCounts
-from .data.surveys.records import Records as Records
 from .execution.circuits.export import counts_from_cirq as counts_from_cirq
 from .execution.circuits.export import export_circuits as export_circuits
 from .execution.runs.hardware import fetch as fetch
@@ -21,15 +18,6 @@ from .execution.runs.hardware import run as run
 from .execution.runs.hardware import submit as submit
 from .execution.runs.planning import Preview as Preview
 from .execution.runs.planning import preview as preview
-from .execution.runs.process import preview_process as preview_process
-from .execution.runs.process import run_process as run_process
-from .execution.simulation.process import simulate_process as simulate_process
-from .execution.simulation.simulate import simulate as simulate
-from .execution.surveys.plans import Marginals as Marginals
-from .execution.surveys.plans import Shadows as Shadows
-from .execution.surveys.plans import Stabilisers as Stabilisers
-from .execution.surveys.survey import preview_survey as preview_survey
-from .execution.surveys.survey import survey as survey
 from .inference.bootstrapping import bootstrap as bootstrap
 from .inference.coefficients import from_spin_coefficients as from_spin_coefficients
 from .inference.coefficients import spin_coefficients as spin_coefficients
@@ -43,7 +31,6 @@ from .inference.estimators.linear import Linear as Linear
 from .inference.estimators.linear import Projected as Projected
 from .inference.estimators.lowrank import LowRank as LowRank
 from .inference.estimators.shrunk import Shrunk as Shrunk
-from .inference.processes.result import ProcessEstimate as ProcessEstimate
 from .inference.result import Estimate as Estimate
 from .inference.uncertainty.bounds import confidence_radius as confidence_radius
 from .inference.uncertainty.bounds import mean_squared_error as mean_squared_error
@@ -59,17 +46,23 @@ from .measurement.base import Measurement as Measurement
 from .measurement.effects import Effects as Effects
 from .measurement.projectors import Projectors as Projectors
 from .measurement.scheme import Scheme as Scheme
+from .processes.counts import ProcessCounts as ProcessCounts
+from .processes.plots import plot_transfer_matrix as plot_transfer_matrix
+from .processes.result import ProcessEstimate as ProcessEstimate
+from .processes.running import preview_process as preview_process
+from .processes.running import run_process as run_process
+from .processes.simulation import simulate_process as simulate_process
+from .readers.loading import load as load
 from .report.page import write_report as write_report
 from .report.panels import plot_result as plot_result
-from .report.process_plots import plot_transfer_matrix as plot_transfer_matrix
 from .report.scheme_plots import plot_classes as plot_classes
 from .report.scheme_plots import plot_comparison as plot_comparison
-from .report.state_plots import plot_bars as plot_bars
-from .report.state_plots import plot_eigenvalues as plot_eigenvalues
-from .report.state_plots import plot_probabilities as plot_probabilities
-from .report.state_plots import plot_rho as plot_rho
-from .report.state_plots import plot_spin_coefficients as plot_spin_coefficients
-from .report.survey_plots import plot_pairs as plot_pairs
+from .state_tomography.plots import plot_bars as plot_bars
+from .state_tomography.plots import plot_eigenvalues as plot_eigenvalues
+from .state_tomography.plots import plot_probabilities as plot_probabilities
+from .state_tomography.plots import plot_rho as plot_rho
+from .state_tomography.plots import plot_spin_coefficients as plot_spin_coefficients
+from .state_tomography.simulation import simulate as simulate
 from .states.metrics import concurrence as concurrence
 from .states.metrics import entropy as entropy
 from .states.metrics import fidelity as fidelity
@@ -83,5 +76,12 @@ from .studies.process_call import process_tomography as process_tomography
 from .studies.sweep_table import Comparison as Comparison
 from .support.errors import MubtomoError as MubtomoError
 from .support.errors import MubtomoWarning as MubtomoWarning
+from .surveys.plans import Marginals as Marginals
+from .surveys.plans import Shadows as Shadows
+from .surveys.plans import Stabilisers as Stabilisers
+from .surveys.plots import plot_pairs as plot_pairs
+from .surveys.records import Records as Records
+from .surveys.running import preview_survey as preview_survey
+from .surveys.running import survey as survey
 
 __version__: str

@@ -26,10 +26,10 @@ from mubtomo.support.files import (
 if TYPE_CHECKING:
     from mubtomo.data.counts import Counts
     from mubtomo.data.measured import Measured
-    from mubtomo.data.process_counts import ProcessCounts
     from mubtomo.inference.estimators.guided import Guided
     from mubtomo.inference.summary.sheet import Sheet
     from mubtomo.measurement.scheme import SchemeLike
+    from mubtomo.processes.counts import ProcessCounts
     from mubtomo.states.arrays import State
 
 INCOMPLETE = 1

@@ -41,7 +41,7 @@ def compare(
 ) -> None:
     """Compare estimators and schemes against total shots. Exits 1 if some fits fail."""
     from mubtomo.cli.inputs import parse_channel, parse_system
-    from mubtomo.execution.simulation.simulate import ideal_state
+    from mubtomo.state_tomography.simulation import ideal_state
     from mubtomo.states.foreign import is_circuit
     from mubtomo.studies import comparison, executors, sweep_table
     from mubtomo.support.files import IMAGE_SUFFIXES, writable

@@ -88,7 +88,7 @@ def fit(
 ) -> None:
     """Estimate a state or a process from saved or laboratory counts."""
     from mubtomo.cli.loaded import show_loaded
-    from mubtomo.data.loading import load
+    from mubtomo.readers.loading import load
 
     analysis.protect(file)
     counts = load(

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from math import log, prod
 
 from mubtomo.algebra.modular import prime_factors
-from mubtomo.data.readers.state_files import file_and_variable, read_operators, read_state
-from mubtomo.data.sources.array_files import ARRAY_SUFFIXES
 from mubtomo.inference.estimators.guided import Guided
 from mubtomo.measurement.scheme import Scheme, SchemeLike, as_scheme, is_unsized
+from mubtomo.readers.sources.array_files import ARRAY_SUFFIXES
+from mubtomo.readers.state_files import file_and_variable, read_operators, read_state
 from mubtomo.states.arrays import State, as_state
 from mubtomo.states.carriers import carrier_count
 from mubtomo.states.channels import Channel, as_choi, named_gate

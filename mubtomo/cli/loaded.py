@@ -4,9 +4,9 @@ from mubtomo.cli.analysis import Analysis
 from mubtomo.cli.inputs import parse_channel, parse_circuit, parse_target
 from mubtomo.cli.surveys import show_survey
 from mubtomo.data.measured import Measured
-from mubtomo.data.process_counts import ProcessCounts
-from mubtomo.data.surveys.records import Records
+from mubtomo.processes.counts import ProcessCounts
 from mubtomo.support.errors import MubtomoError
+from mubtomo.surveys.records import Records
 
 
 def show_loaded(

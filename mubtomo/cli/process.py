@@ -43,9 +43,9 @@ def process(
     """Measure a gate on Aer or a backend, and estimate the channel."""
     from mubtomo.cli.inputs import parse_channel, process_scheme
     from mubtomo.execution.backends.lookup import named_noise
-    from mubtomo.execution.runs.process import preview_process
-    from mubtomo.execution.simulation.process import ideal_choi, simulate_process
     from mubtomo.inference.estimators.choice import process_estimator
+    from mubtomo.processes.running import preview_process
+    from mubtomo.processes.simulation import ideal_choi, simulate_process
     from mubtomo.states.channels import kraus_of_choi
     from mubtomo.support.seeds import resolve_seed
 

@@ -42,7 +42,7 @@ def run(
     from mubtomo.cli.inputs import parse_system, parse_target
     from mubtomo.execution.backends.lookup import as_service
     from mubtomo.execution.runs import planning
-    from mubtomo.execution.simulation.simulate import ideal_state
+    from mubtomo.state_tomography.simulation import ideal_state
     from mubtomo.states.named import RANDOM_NAMES, split_name
     from mubtomo.states.target import Target
     from mubtomo.support.seeds import resolve_seed

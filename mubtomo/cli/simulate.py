@@ -34,7 +34,7 @@ def simulate(
     analysis.guide_by(state if chosen is None else target, blocks)
 
     from mubtomo.execution.backends.lookup import named_noise
-    from mubtomo.execution.simulation import simulate as simulation
+    from mubtomo.state_tomography import simulation
 
     model = named_noise(noise)
     counts = simulation.simulate(

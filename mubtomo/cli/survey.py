@@ -46,9 +46,9 @@ def survey(
     from mubtomo.compiler.stabilisers import as_clifford
     from mubtomo.execution.backends.lookup import named_noise
     from mubtomo.execution.circuits.shots import DEFAULT_SHOTS
-    from mubtomo.execution.surveys import plans
-    from mubtomo.execution.surveys import survey as surveying
     from mubtomo.support.seeds import resolve_seed
+    from mubtomo.surveys import plans
+    from mubtomo.surveys import running as surveying
 
     require_survey_options(analysis)
     run = BackendRun(backend, noise, layout, preview, run_file, wait, timeout)

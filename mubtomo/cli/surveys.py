@@ -3,11 +3,11 @@
 from typing import Any
 
 from mubtomo.cli.analysis import Analysis
-from mubtomo.data.surveys.records import Records
-from mubtomo.inference.surveys.pairs import pair_figures, planned_pairs
-from mubtomo.inference.surveys.summary import summarise
-from mubtomo.inference.uncertainty.records import recorded_terms, stabiliser_terms
 from mubtomo.support.errors import MubtomoError, warn
+from mubtomo.surveys.intervals import recorded_terms, stabiliser_terms
+from mubtomo.surveys.pairs import pair_figures, planned_pairs
+from mubtomo.surveys.records import Records
+from mubtomo.surveys.summary import summarise
 
 _MOST_PAIRS = 5000
 
@@ -43,7 +43,7 @@ def show_survey(
     if wanted:
         figures["negativity"] = pair_figures(records, wanted)
     if wanted and target is not None:
-        from mubtomo.execution.simulation.ideal_marginals import ideal_pairs
+        from mubtomo.surveys.ideal_marginals import ideal_pairs
 
         try:
             ideals = ideal_pairs(target, wanted, records.scheme.sites)
@@ -61,7 +61,7 @@ def show_survey(
     )
 
     def figure() -> Any:
-        from mubtomo.report.survey_plots import pairs_figure, stabilisers_figure
+        from mubtomo.surveys.plots import pairs_figure, stabilisers_figure
 
         if terms is not None:
             return stabilisers_figure(records, terms)

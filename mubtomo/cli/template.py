@@ -16,8 +16,8 @@ def template(
     as_json: o.Json = False,
 ) -> None:
     """Write a blank table of counts, and beside it the kets to measure."""
-    from mubtomo.data.template import write_template
     from mubtomo.measurement.scheme import Scheme
+    from mubtomo.readers.template import write_template
 
     table, kets = write_template(Scheme(scheme), out, wide=wide, process=process)
     advice = f"Measure the kets in {kets}, fill in {table}, then run: mubtomo fit {table}"

@@ -1,1 +1,1 @@
-"""Counts, their file, and readers for the files that laboratories keep."""
+"""Counts, what all data share, the design of an experiment, and the saved formats."""

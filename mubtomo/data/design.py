@@ -102,7 +102,7 @@ class Design:
         warnings: Iterable[str] = (),
     ) -> Counts:
         """Decode a `table` into one preparation's counts. Rows of the same setting add up."""
-        self.scheme.require_room(matrices=0, tables=3)
+        self.scheme.check_memory(matrices=0, tables=3)
         chosen = self.rows_of_preparation.get(preparation, [])
         settings = [self.scheme.index(self.rows[i].setting) for i in chosen]
         outcomes = np.tile(np.arange(self.scheme.dim), (self.scheme.shape[0], 1))

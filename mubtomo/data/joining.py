@@ -59,7 +59,7 @@ def join(runs: Iterable[Counts]) -> Counts:
                 tables.append(table)
                 leakage.append(run.leakage[rows])
     joined = Joined(parts)
-    joined.require_room(matrices=0, tables=2)
+    joined.check_memory(matrices=0, tables=2)
     return Counts(
         joined,
         joined.stacked(tables),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mubtomo.data import counts_file
 from mubtomo.data.measured import Measured
-from mubtomo.data.sources.array_files import binary_kind, read_variables
+from mubtomo.readers.sources.array_files import binary_kind, read_variables
 from mubtomo.support import files
 from mubtomo.support.errors import MubtomoError, warn
 

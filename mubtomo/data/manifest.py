@@ -60,7 +60,7 @@ def as_design(manifest: ManifestLike) -> Design:
     if not compiled or not hasattr(compiled[0], "decoder"):
         raise MubtomoError(f"what compile_scheme returns is needed, got {brief(manifest)}")
     scheme = compiled[0].scheme
-    scheme.require_room(matrices=0, tables=1)
+    scheme.check_memory(matrices=0, tables=1)
     if scheme.settings != [item.setting for item in compiled]:
         raise MubtomoError("every compiled setting is needed, in the order of compile_scheme")
     rows = [Row(0, item.digits, item.decoder) for item in compiled]

@@ -3,7 +3,7 @@
 from typing import TypeAlias
 
 from mubtomo.data.counts import Counts
-from mubtomo.data.process_counts import ProcessCounts
-from mubtomo.data.surveys.records import Records
+from mubtomo.processes.counts import ProcessCounts
+from mubtomo.surveys.records import Records
 
 Measured: TypeAlias = Counts | ProcessCounts | Records

@@ -9,10 +9,10 @@ from typing import Any, Literal, TypeAlias, get_args
 from mubtomo.data.counts_file import to_json
 from mubtomo.data.design import Design, Tally
 from mubtomo.data.measured import Measured
-from mubtomo.data.process_runs import process_counts
-from mubtomo.data.surveys.runs import survey_records
+from mubtomo.processes.decoding import process_counts
 from mubtomo.support.errors import MubtomoError, brief, listing, whole_number
 from mubtomo.support.files import check_format, well_formed, write_text
+from mubtomo.surveys.decoding import survey_records
 
 FORMAT = "mubtomo-run"
 VERSION = 2

@@ -90,7 +90,7 @@ class Measurement(ABC):
 
     def probabilities(self, state: State) -> Reals:
         """(settings, outcomes): the probability of each outcome."""
-        self.require_room()
+        self.check_memory()
         values = self.forward(density_matrix(as_state(state, self.sites)))
         np.maximum(values, 0, out=values)
         return values if self.normalised else frequencies(values)
@@ -264,7 +264,7 @@ class Measurement(ABC):
         """Internal. What the map needs while it runs, beyond one matrix."""
         return 0
 
-    def require_room(self, matrices: float = 2, tables: float = 2) -> None:
+    def check_memory(self, matrices: float = 2, tables: float = 2) -> None:
         """Internal.
 
         Refuse work that holds this many d × d complex matrices and tables of probabilities.
@@ -272,6 +272,8 @@ class Measurement(ABC):
         size = int(16 * matrices) * self.dim**2 + int(8 * tables) * self.shape[0] * self.shape[1]
         what = f"tomography in dimension {self.dim} with {self.shape[0]} settings"
         require_memory(size + self.scratch_bytes, what, SURVEY_HINT if self.dim > 1024 else "")
+
+    require_room = check_memory  # The name under which it was released.
 
     def require_consistent(self) -> None:
         """Internal.

@@ -33,7 +33,7 @@ def require_adjoint_pair(measurement: Any) -> None:
     if not hasattr(measurement, "dim") or len(getattr(measurement, "shape", ())) != 2:
         raise MubtomoError(f"{kind} must set dim, and shape as (settings, outcomes)")
     checked_sites(measurement.sites, whole_number(measurement.dim, f"the dim of {kind}", minimum=2))
-    measurement.require_room()
+    measurement.check_memory()
     state = probe_state(measurement.dim)
     weights = np.random.default_rng(0).normal(size=measurement.shape)
     table, matrix = np.asarray(measurement.forward(state)), np.asarray(measurement.adjoint(weights))

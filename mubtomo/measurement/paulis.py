@@ -41,7 +41,7 @@ class PauliValues(Measurement):
             if not re.fullmatch("[IXYZ]*[XYZ][IXYZ]*", label) or len(label) != qubits:
                 raise MubtomoError(f"{brief(label)} is not {qubits} Pauli letters, not all I")
         self.dim, self.sites, self.shape = 2**qubits, (2,) * qubits, (len(labels), 2)
-        self.require_room(matrices=4)
+        self.check_memory(matrices=4)
         self.name, self.settings = counted(len(labels), "expectation value"), tuple(labels)
         self.scale, self.errors_known = positive(scale, "the scale"), bool(errors_known)
         self.impossible_cells = np.empty(0, dtype=int)

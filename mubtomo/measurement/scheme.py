@@ -213,7 +213,7 @@ class Scheme(Measurement):
 
     @cached_property
     def _transform(self) -> BlockTransform | ProductTransform:
-        self.require_room()
+        self.check_memory()
         if len(self.blocks) == 1:
             return block_transform(self.blocks[0])
         return ProductTransform(self.blocks)

@@ -11,15 +11,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mubtomo.data.counts import Counts
-from mubtomo.data.process_counts import ProcessCounts
-from mubtomo.data.readers.options import SOURCE
 from mubtomo.inference.fitted import FittedState
-from mubtomo.inference.processes.fitted import FittedProcess
-from mubtomo.inference.processes.result import ProcessEstimate
 from mubtomo.inference.result import Estimate
 from mubtomo.inference.summary.sheet import Sheet
 from mubtomo.inference.summary.summary import Summary
 from mubtomo.inference.uncertainty.intervals import standard_errors
+from mubtomo.processes.counts import ProcessCounts
+from mubtomo.processes.fitted import FittedProcess
+from mubtomo.processes.result import ProcessEstimate
+from mubtomo.readers.options import SOURCE
 from mubtomo.report.panels import SIZE, Panel, check_panels, result_panels
 from mubtomo.report.style import is_polarised, state_labels
 from mubtomo.states.arrays import State

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from mubtomo.inference.fitted import FittedState
-from mubtomo.inference.processes.fitted import FittedProcess
-from mubtomo.report import state_plots
-from mubtomo.report.process_plots import plot_transfer_matrix
+from mubtomo.processes.fitted import FittedProcess
+from mubtomo.processes.plots import plot_transfer_matrix
 from mubtomo.report.scheme_plots import plot_classes
 from mubtomo.report.style import Axes
+from mubtomo.state_tomography import plots as state_plots
 from mubtomo.states.arrays import State, as_state, density_matrix
 from mubtomo.states.channels import Channel
 from mubtomo.support.errors import MubtomoError, brief

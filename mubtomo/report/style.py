@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mubtomo.algebra.modular import digits
-from mubtomo.data.readers.labels import POLARISATION
-from mubtomo.data.readers.options import POLARISED
 from mubtomo.inference.fitted import FittedState
+from mubtomo.readers.labels import POLARISATION
+from mubtomo.readers.options import POLARISED
 from mubtomo.support.arrays import Integers
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.files import IMAGE_SUFFIXES, PathLike, atomic_writer, writable

@@ -60,7 +60,7 @@ def named_gate(text: str, sites: Sequence[int] = ()) -> Complexes:
             f"any dimension {', '.join(_ANY_SIZE)}, as in fourier:3. A state is not a gate"
         )
     dim = int(size[:9]) if size else prod(sites or (2,))
-    require_process_room(dim)
+    check_process_memory(dim)
     levels = np.arange(dim)
     phases = np.exp(2j * np.pi * np.outer(levels, levels) / dim)
     if name == "fourier":
@@ -70,7 +70,7 @@ def named_gate(text: str, sites: Sequence[int] = ()) -> Complexes:
     return np.roll(np.eye(dim, dtype=complex), int(name == "shift"), axis=0)
 
 
-def require_process_room(dim: int) -> None:
+def check_process_memory(dim: int) -> None:
     require_memory(300 * dim**4, f"a process in dimension {dim}")
 
 
@@ -179,7 +179,7 @@ def _kraus_operators(channel: Channel) -> Complexes:
         raise MubtomoError(
             f"a channel is a square matrix or a list of them, got the shape {array.shape}"
         )
-    require_process_room(array.shape[-1])
+    check_process_memory(array.shape[-1])
     return array.reshape(-1, *array.shape[-2:])
 
 
@@ -210,7 +210,7 @@ def _foreign_choi(channel: Channel) -> Complexes | None:
         return None
     if channel.dim[0] != channel.dim[1]:
         raise MubtomoError(f"a channel must keep its dimension, and this one has {channel.dim}")
-    require_process_room(channel.dim[0])
+    check_process_memory(channel.dim[0])
     choi = np.asarray(info.Choi(channel).data, dtype=complex)
     require_hermitian(choi, "the channel's Choi matrix")
     if not exceeds(choi, -TOLERANCE):
@@ -221,7 +221,7 @@ def _foreign_choi(channel: Channel) -> Complexes | None:
 def _circuit_channel(circuit: Any, info: Any) -> Any:
     require_bound(circuit)
     kept = logical_qubits(circuit)
-    require_process_room(2 ** len(kept))
+    check_process_memory(2 ** len(kept))
     compact = type(circuit)(len(kept))
     for step in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]

@@ -13,8 +13,6 @@ import numpy as np
 from mubtomo.data.counts import Counts
 from mubtomo.execution.backends.lookup import named_noise
 from mubtomo.execution.circuits.preparation import preparing_circuit
-from mubtomo.execution.simulation.process import ideal_choi, simulate_process
-from mubtomo.execution.simulation.simulate import ideal_state, simulate
 from mubtomo.inference.estimators.choice import (
     as_estimator,
     estimator_name,
@@ -25,6 +23,8 @@ from mubtomo.inference.estimators.guided import Guided
 from mubtomo.inference.uncertainty.bounds import mean_squared_error
 from mubtomo.measurement.choi import ChoiMeasurement
 from mubtomo.measurement.scheme import Scheme
+from mubtomo.processes.simulation import ideal_choi, simulate_process
+from mubtomo.state_tomography.simulation import ideal_state, simulate
 from mubtomo.states.channels import kraus_of_choi
 from mubtomo.states.named import RANDOM_NAMES, split_name
 from mubtomo.studies.fingerprints import fingerprint, name_only_fingerprint

@@ -11,12 +11,12 @@ from mubtomo.execution.circuits.preparation import preparing_circuit
 from mubtomo.execution.circuits.shots import DEFAULT_SHOTS
 from mubtomo.execution.runs.hardware import run
 from mubtomo.execution.simulation.noise import NoiseModel
-from mubtomo.execution.simulation.simulate import simulate
 from mubtomo.inference.estimators.choice import Method, as_estimator, estimate, is_guided
 from mubtomo.inference.estimators.guided import Guided
 from mubtomo.inference.estimators.lowrank import Criterion
 from mubtomo.inference.result import Estimate
 from mubtomo.measurement.scheme import SchemeLike
+from mubtomo.state_tomography.simulation import simulate
 from mubtomo.states.arrays import State
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.files import COUNTS_SUFFIXES, PathLike, writable

@@ -5,14 +5,14 @@ from typing import Any
 
 from mubtomo.data.keeping import kept_on_error
 from mubtomo.execution.backends.lookup import BackendLike
-from mubtomo.execution.circuits.process import InputSet
 from mubtomo.execution.circuits.shots import DEFAULT_SHOTS
-from mubtomo.execution.runs.process import run_process
 from mubtomo.execution.simulation.noise import NoiseModel
-from mubtomo.execution.simulation.process import simulate_process
 from mubtomo.inference.estimators.choice import Method, estimate, process_estimator
-from mubtomo.inference.processes.result import ProcessEstimate
 from mubtomo.measurement.scheme import SchemeLike
+from mubtomo.processes.circuits import InputSet
+from mubtomo.processes.result import ProcessEstimate
+from mubtomo.processes.running import run_process
+from mubtomo.processes.simulation import simulate_process
 from mubtomo.states.channels import Channel
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.files import COUNTS_SUFFIXES, PathLike, writable

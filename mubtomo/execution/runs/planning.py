@@ -143,7 +143,7 @@ def preview(
     if shots is None:
         raise MubtomoError("a backend needs a number of shots; simulate gives exact probabilities")
     prepared, fitted = as_preparation(*preparing_circuit(circuit, scheme), qubits)
-    fitted.require_room(matrices=0, tables=3)
+    fitted.check_memory(matrices=0, tables=3)
     budget = Budget(shots, calibration_shots, total_shots)
     budget.for_settings(fitted.shape[0])
     if condition is None:

@@ -5,17 +5,17 @@ from dataclasses import fields, replace
 from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
 from mubtomo.data.counts import Counts, require_counts
-from mubtomo.data.process_counts import ProcessCounts
 from mubtomo.inference.estimators.bayes import Bayes
 from mubtomo.inference.estimators.constrained import MLE, Weighted
 from mubtomo.inference.estimators.guided import Guided
 from mubtomo.inference.estimators.linear import Linear, Projected
 from mubtomo.inference.estimators.lowrank import Criterion, LowRank
 from mubtomo.inference.estimators.shrunk import Shrunk
-from mubtomo.inference.processes.losses import with_known_losses
-from mubtomo.inference.processes.result import ProcessEstimate
-from mubtomo.inference.processes.summary import data_warnings
 from mubtomo.inference.result import Estimate
+from mubtomo.processes.counts import ProcessCounts
+from mubtomo.processes.losses import with_known_losses
+from mubtomo.processes.result import ProcessEstimate
+from mubtomo.processes.summary import data_warnings
 from mubtomo.states.arrays import TOLERANCE, State, require_hermitian
 from mubtomo.states.channels import Channel, as_choi
 from mubtomo.states.target import as_target

@@ -42,7 +42,7 @@ class Projected:
     name: ClassVar[str] = "projected"
 
     def __call__(self, counts: Counts) -> Estimate:
-        counts.measurement.require_room(matrices=4)
+        counts.measurement.check_memory(matrices=4)
         linear = counts.measurement.invert(counts.table)
         if (input_dim := counts.measurement.input_dim) > 1:
             return Estimate(Channels(input_dim).project(linear), self.name, counts)
@@ -58,5 +58,5 @@ def linear_inversion(counts: Counts) -> Complexes:
             f"{len(counts.shots)} are empty ({listing(counts.scheme.settings[s] for s in empty)}); "
             'use "mle" or "projected", which fit incomplete data'
         )
-    counts.measurement.require_room()
+    counts.measurement.check_memory()
     return counts.measurement.invert(counts.table)

@@ -60,7 +60,7 @@ class LowRank:
 
     def __call__(self, counts: Counts) -> Estimate:
         dim = counts.dim
-        counts.measurement.require_room(matrices=2, tables=5)
+        counts.measurement.check_memory(matrices=2, tables=5)
         given = None if self.rank is None else whole_number(self.rank, "rank", maximum=dim)
         criterion = None if given else self.criterion
         linear = counts.measurement.invert(counts.table)

@@ -43,7 +43,7 @@ class Shrunk:
 
     def __call__(self, counts: Counts) -> Estimate:
         dim = counts.dim
-        counts.measurement.require_room(*((14, 8) if dim <= LARGEST_REFITTED else (2, 2)))
+        counts.measurement.check_memory(*((14, 8) if dim <= LARGEST_REFITTED else (2, 2)))
         if counts.exact:  # With no noise there is nothing to shrink.
             rho, convergence = most_likely_state(counts)
             return Estimate(rho, self.name, counts, diagnostics=convergence)

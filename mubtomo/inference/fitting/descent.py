@@ -34,7 +34,7 @@ def minimise(
     max_iterations: int = MAX_ITERATIONS,
 ) -> tuple[Complexes, Convergence]:
     """The member of ``feasible`` with the least loss, starting from the linear estimate."""
-    counts.measurement.require_room(matrices=12, tables=13)
+    counts.measurement.check_memory(matrices=12, tables=13)
     start = feasible.project(counts.measurement.invert(counts.table))
     if reproduces(start, counts):
         return start, Convergence(True, 0, 0.0, tolerance)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mubtomo.inference.summary.findings import Findings
 from mubtomo.inference.uncertainty.interval import Interval
+from mubtomo.state_tomography.findings import Findings
 
 _LARGEST_JSON_RHO = 64
 _INTERVALS = (

@@ -4,9 +4,9 @@ from html import escape
 
 import numpy as np
 
-from mubtomo.inference.summary import text
-from mubtomo.inference.summary.findings import Findings
 from mubtomo.inference.summary.sheet import html_rows
+from mubtomo.state_tomography import summary as text
+from mubtomo.state_tomography.findings import Findings
 from mubtomo.support.arrays import Complexes
 
 _LARGEST_HTML_RHO = 16

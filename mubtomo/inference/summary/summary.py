@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from mubtomo.inference.summary import document, html, text
-from mubtomo.inference.summary.findings import Findings
+from mubtomo.inference.summary import document, html
+from mubtomo.state_tomography import summary as text
+from mubtomo.state_tomography.findings import Findings
 
 
 class Summary(Findings):

@@ -75,7 +75,7 @@ def confidence_radius(
         return 0.0
     linear = logarithm / (3 * counts.shots.min())
     norm = linear + sqrt(linear**2 + 2 * variance * logarithm / counts.shots.min())
-    counts.measurement.require_room(matrices=6)
+    counts.measurement.check_memory(matrices=6)
     # The bound is for equal weights. `projected` weights redundant settings by their shots.
     centre, spectrum = nearest_state(counts.measurement.invert(frequencies(counts.table)))
     radius = 2 * norm * min(len(spectrum), _rank_factor(scheme, rank))

@@ -17,10 +17,10 @@ from math import prod
 import numpy as np
 
 from mubtomo.data.counts import Counts, require_counts
-from mubtomo.data.process_counts import ProcessCounts
 from mubtomo.inference.fitting.descent import most_likely_state
 from mubtomo.measurement.calibration import draw
 from mubtomo.measurement.inversion import frequencies, root_weights
+from mubtomo.processes.counts import ProcessCounts
 from mubtomo.support.arrays import Array, Complexes
 from mubtomo.support.errors import MubtomoError, counted
 from mubtomo.support.progress import track

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from mubtomo.data.counts import Counts, require_counts
-from mubtomo.data.surveys.records import Records
 from mubtomo.inference.uncertainty.goodness import state_p_value
 from mubtomo.inference.uncertainty.interval import (
     ROUNDING,
@@ -15,12 +14,6 @@ from mubtomo.inference.uncertainty.interval import (
     require_errors,
 )
 from mubtomo.inference.uncertainty.observable import linear_error, linear_interval
-from mubtomo.inference.uncertainty.records import (
-    LARGEST_WHOLE_STATE,
-    observable_interval,
-    stabiliser_interval,
-    stabiliser_terms,
-)
 from mubtomo.inference.uncertainty.resampling import converged_mle, refitted_interval
 from mubtomo.measurement.base import UndeterminedError
 from mubtomo.measurement.paulis import pauli_matrix
@@ -31,6 +24,13 @@ from mubtomo.support.arrays import Complexes, numeric
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import stream
+from mubtomo.surveys.intervals import (
+    LARGEST_WHOLE_STATE,
+    observable_interval,
+    stabiliser_interval,
+    stabiliser_terms,
+)
+from mubtomo.surveys.records import Records
 
 _LARGEST_CLOSED_FORM = 32
 _RESAMPLES = 400
@@ -168,7 +168,7 @@ def _resampled_errors(counts: Counts) -> Complexes:
             f"above dimension {_LARGEST_CLOSED_FORM}, standard errors need complete data; "
             "use expectation_interval for the elements that you need"
         )
-    counts.measurement.require_room(matrices=5, tables=4)
+    counts.measurement.check_memory(matrices=5, tables=4)
     centre = counts.measurement.invert(counts.table)
     squares = np.zeros_like(centre).view(float)
     for repeat in track(range(0 if counts.exact else _RESAMPLES), "Resampling"):

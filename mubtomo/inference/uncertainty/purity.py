@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from mubtomo.data.counts import Counts, require_counts
-from mubtomo.data.surveys.records import Records
 from mubtomo.inference.uncertainty.interval import ROUNDING, Interval, normal_quantile
 from mubtomo.inference.uncertainty.noise import noise_power
 from mubtomo.inference.uncertainty.observable import linear_interval
-from mubtomo.inference.uncertainty.records import subsystem_purity
 from mubtomo.measurement.base import UndeterminedError
 from mubtomo.support.errors import MubtomoError
+from mubtomo.surveys.intervals import subsystem_purity
+from mubtomo.surveys.records import Records
 
 
 def purity_interval(
@@ -66,7 +66,7 @@ def purity_interval(
             f"the data do not determine the purity: {counts.missing_parameters:,} of the state's "
             "parameters are missing; measure more settings"
         )
-    counts.measurement.require_room(matrices=6, tables=4)
+    counts.measurement.check_memory(matrices=6, tables=4)
     rho = counts.measurement.invert(counts.table)
     fitted = float(np.linalg.norm(rho) ** 2)
     tangent = linear_interval(counts, 2 * rho, confidence)

@@ -83,7 +83,7 @@ def schmidt_bound(
             "a Schmidt bound needs two parties of equal dimension, and a maximally entangled "
             f"target; the sites have {tuple(sites)} levels"
         )
-    counts.measurement.require_room(matrices=6, tables=4)
+    counts.measurement.check_memory(matrices=6, tables=4)
     phi = density_matrix(vector)
     total, bases = _matched_projectors(counts.scheme, counts.shots, phi)
     if bases < 2:

@@ -1,1 +1,0 @@
-"""Shots of many sites, which never become a d × d table."""

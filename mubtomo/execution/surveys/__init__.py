@@ -1,1 +1,0 @@
-"""Choosing some settings of many sites, and running them."""

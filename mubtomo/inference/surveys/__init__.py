@@ -1,1 +1,0 @@
-"""The pairs and the summary of a survey."""

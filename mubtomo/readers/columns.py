@@ -1,0 +1,111 @@
+"""The columns beside the counts: times, efficiencies and backgrounds, used or warned of."""
+
+import numpy as np
+
+from mubtomo.readers.layout import Table
+from mubtomo.readers.options import ReadContext
+from mubtomo.readers.raw_counts import RawCounts
+from mubtomo.readers.roles import is_harmless, option_hinted_by, seconds_in_unit
+from mubtomo.readers.sources.numbers import is_number, parse_complex, read_real
+from mubtomo.readers.sources.sheets import Row
+from mubtomo.support.errors import MubtomoError, listing
+
+_FEWEST_TICKS = 6
+
+
+class SideColumns:
+    """``columns`` maps "time", "efficiency", "background" and "shots" to a column, where one is."""
+
+    def __init__(self, table: Table, context: ReadContext) -> None:
+        self._table, self._context = table, context
+        self.columns: dict[str, int] = {}
+        for option in ("time", "efficiency", "background"):
+            if (column := table.named_by_option(option)) is not None:
+                self.columns[option] = column
+        times = [c for c in table.with_role("time") if not self._is_clock(c)]
+        if times and context.peek("time") is None:
+            self.columns["time"] = times[0]
+        if shots := table.with_role("shots"):
+            self.columns["shots"] = shots[0]
+
+    def add(self, raw: RawCounts, row: Row, label: str, mark: str) -> None:
+        """Give the record just added this row's values."""
+        for role, column in self.columns.items():
+            value = read_real(row.cells[column], row.place, mark)
+            if value < 0 or (value == 0 and role != "background"):
+                raise MubtomoError(f"{row.place}: {self._table.names([column])} must be positive")
+            if role == "time":
+                raw.seconds.append(value * seconds_in_unit(self._table.heading(column)))
+            elif role == "efficiency":
+                raw.efficiency.append(value)
+            elif role == "background":
+                raw.background.append(value)
+                raw.background_heading = self._table.heading(column)
+            else:
+                raw.shots[label] = value
+
+    def report(self, roles: dict[str, list[int]]) -> None:
+        """Say which column played which role, and warn of unused ones that may be corrections."""
+        table, context = self._table, self._context
+        roles = roles | {role: [column] for role, column in self.columns.items()}
+        played = (f"{table.names(columns)} as {role}" for role, columns in roles.items() if columns)
+        context.notes.append(f"columns: {'; '.join(played)}")
+        used = {column for columns in roles.values() for column in columns}
+        unused = [column for column in range(len(table.roles)) if column not in used]
+        if unused:
+            context.notes.append(f"{len(unused)} columns are not used: {table.names(unused)}")
+        doubts: dict[str, list[int]] = {}
+        for column in unused:
+            if options := self._possible_options(column):
+                doubts.setdefault(" or ".join(options), []).append(column)
+        for wanted, columns in doubts.items():
+            context.warnings.append(
+                f"the numbers in {table.names(columns)} are not used; if they are a correction to "
+                f"the counts, name the column with {wanted}"
+            )
+
+    def _possible_options(self, column: int) -> list[str]:
+        heading, values = self._table.heading(column), self._numbers(column)
+        if values is None or not values.any() or values.min() < 0 or is_harmless(heading):
+            return []
+        options = ["--time", "--background"]
+        if (hinted := option_hinted_by(heading)) is not None:
+            options = [hinted]
+        elif self._context.peek("columns") or self._table.roles[column] or _counts_rows(values):
+            return []
+        if not np.ptp(values):  # A factor common to all rows changes nothing.
+            options = [option for option in options if option == "--background"]
+        return [option for option in options if self._context.peek(option[2:]) is None]
+
+    def _is_clock(self, column: int) -> bool:
+        """Whether a column called time says when, and not how long."""
+        cells = [row.cells[column] for row in self._table.rows]
+        if all(":" in cell for cell in cells):
+            return True
+        values = self._numbers(column)
+        return (
+            values is not None
+            and len(values) >= _FEWEST_TICKS
+            and bool((np.diff(values) > 0).all())
+        )
+
+    def _numbers(self, column: int) -> np.ndarray | None:
+        """The column's values, roughly; None unless most of its cells are numbers."""
+        cells = [row.cells[column] for row in self._table.rows[:1000] if row.cells[column]]
+        numbers = [
+            parse_complex(cell) or parse_complex(cell, ",") or 0
+            for cell in cells
+            if is_number(cell)
+        ]
+        return np.real(numbers) if 2 * len(numbers) > len(cells) else None
+
+
+def _counts_rows(values: np.ndarray) -> bool:
+    return len(values) > 2 and values[0] <= 1 and bool((np.diff(values) == 1).all())
+
+
+def note_blank(labels: list[str], measured: set[str], context: ReadContext) -> None:
+    if not measured:
+        raise MubtomoError("every count is blank; fill the table in")
+    if blank := [label for label in dict.fromkeys(labels) if label not in measured]:
+        context.warnings.append(f"left blank, and so taken as not measured: {listing(blank)}")

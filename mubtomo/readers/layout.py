@@ -1,0 +1,287 @@
+"""The parts of a table: its title, its header, its data, and what each column is for."""
+
+import re
+from collections import Counter
+from itertools import zip_longest
+
+from mubtomo.readers.labels import (
+    POLARISATION,
+    is_observable,
+    is_outcome,
+    is_setting,
+    setting_text,
+)
+from mubtomo.readers.options import ReadContext
+from mubtomo.readers.roles import column_role, is_unit
+from mubtomo.readers.sources.numbers import decimal_mark, is_number
+from mubtomo.readers.sources.sheets import Row
+from mubtomo.support.errors import MubtomoError, brief, listing
+
+DETECTORS = re.compile("(?:[HV][0-9])+")
+
+
+class Table:
+    """The data rows, all of one width, and the header if there is one."""
+
+    def __init__(self, rows: list[Row], context: ReadContext, *, every_state: bool = False) -> None:
+        self._context = context
+        skipped = [row for row in rows if row.cells[0].startswith("#")]
+        rows = [row for row in rows if not row.cells[0].startswith("#")]
+        titles, self.header, self.rows = _split_head(rows)
+        if self.header:  # Files joined end to end repeat it.
+            skipped += [row for row in self.rows if row.cells == self.header.cells]
+            self.rows = [row for row in self.rows if row.cells != self.header.cells]
+        self._drop_totals()
+        if not self.rows:
+            raise MubtomoError("it has no rows of counts")
+        self._take_units()
+        if lines := sorted(row.line for row in skipped + titles):
+            context.notes.append(f"skipped as title or comment: line {listing(lines)}")
+        self._align()
+        names = self.header.cells if self.header else [""] * len(self.rows[0].cells)
+        self.roles = [column_role(name) for name in names]
+        self.selected = self._select(names)
+        if not every_state:
+            self._keep_one_state()
+
+    def with_role(self, role: str) -> list[int]:
+        return [column for column in self.selected if self.roles[column] == role]
+
+    def setting_columns(self) -> list[int]:
+        """Those that the header names, or else those that hold labels, selected or not."""
+        for columns in (self.selected, range(len(self.roles))):
+            named = [c for c in columns if self.roles[c] == "setting"]
+            labelled = [c for c in columns if not self.roles[c] and self._mostly_labels(c)]
+            if named or labelled:
+                # A second column of letters that repeat under each Pauli label holds its outcomes.
+                pauli = [
+                    c
+                    for c in labelled
+                    if re.search("[XYZC]", "".join(r.cells[c] for r in self.rows).upper())
+                ]
+                return named or pauli or labelled
+        own_labels = self._context.peek("bases") is not None or self._context.peek("conjugate")
+        first_is_text = not all(is_number(row.cells[0]) for row in self.rows)
+        return [0] if first_is_text or (own_labels and self.header) else []
+
+    def joined(self, row: Row, columns: list[int], separator: str) -> str:
+        if not all(row.cells[column] for column in columns):
+            raise MubtomoError(f"{row.place}: a setting or outcome is empty")
+        return separator.join(row.cells[column] for column in columns)
+
+    def decimal_mark(self, columns: list[int]) -> str:
+        cells = ((row.cells[c], row.place) for row in self.rows for c in columns)
+        return decimal_mark(cells, self._context.option("decimal"))
+
+    def names(self, columns: list[int]) -> str:
+        return listing((self.header and self.header.cells[c]) or f"no. {c + 1}" for c in columns)
+
+    def heading(self, column: int) -> str:
+        return self.header.cells[column] if self.header else ""
+
+    def is_index(self, column: int) -> bool:
+        """Whether the column only numbers the rows."""
+        cells = [row.cells[column] for row in self.rows[:50]]
+        counted = [[str(first + i) for i in range(len(cells))] for first in (0, 1)]
+        return len(cells) > 2 and cells in counted
+
+    def named_by_option(self, option: str) -> int | None:
+        """The column that an option names, by its heading or as ``#3``. A number names none."""
+        wish = self._context.peek(option)
+        if not isinstance(wish, str) or is_number(wish):
+            return None
+        found = self._called(wish)
+        if (place := re.fullmatch("#([0-9]{1,6})", wish)) and 0 < int(place[1]) <= len(self.roles):
+            found = [int(place[1]) - 1]
+        if len(found) == 1:
+            self._context.option(option)
+            return found[0]
+        if option == "efficiency":  # It can also be a list or a file.
+            return None
+        every = self.names(list(range(len(self.roles))))
+        raise MubtomoError(
+            f"--{option} names no single column: got {brief(wish)}, and the columns are {every}; "
+            "#3 means the third"
+        )
+
+    def _called(self, wish: str) -> list[int]:
+        """The columns of this heading, with or without its unit."""
+        headings = [self.heading(column).lower() for column in range(len(self.roles))]
+        if wish.lower() not in headings:
+            headings = [re.sub(r"\s*[(\[].*", "", heading) for heading in headings]
+        return [column for column, heading in enumerate(headings) if heading == wish.lower()]
+
+    def _take_units(self) -> None:
+        """A row of units under the header joins it."""
+        if self.header is None or len(self.rows) < 2:
+            return
+        cells = self.rows[0].cells
+        if _is_label(cells[0]) or all(is_number(cell) for cell in cells if cell):
+            return
+        if not all(map(is_unit, cells)) and not _has_units_over_numbers(cells, self.rows[1].cells):
+            return
+        units = [cell.strip("()[] ") if is_unit(cell) else "" for cell in cells]
+        merged = [
+            f"{name} ({unit})" if unit[:1].isalpha() or "/" in unit else name
+            for name, unit in zip_longest(self.header.cells, units, fillvalue="")
+        ]
+        self._context.notes.append(f"{self.rows[0].place} holds units")
+        self.header, self.rows = Row(self.header.line, merged), self.rows[1:]
+
+    def _drop_totals(self) -> None:
+        """A last row of totals is checked, since a sum that differs means that rows are missing."""
+        totals = [row for row in self.rows if _is_total(row)]
+        if not totals:
+            return
+        self.rows = [row for row in self.rows if not _is_total(row)]
+        self._context.notes.append(f"skipped as a total: line {listing(r.line for r in totals)}")
+        for column, stated in enumerate(totals[0].cells if len(totals) == 1 else ()):
+            cells = [row.cells[column] for row in self.rows if column < len(row.cells)]
+            are_counts = all(cell.isdecimal() and len(cell) < 20 for cell in [stated, *cells])
+            if are_counts and (found := sum(map(int, cells))) != int(stated):
+                self._context.warnings.append(
+                    f"{totals[0].place} gives a total of {stated}, and the rows add up to "
+                    f"{found}; are some missing?"
+                )
+
+    def _keep_one_state(self) -> None:
+        """A column that names several states, each with rows of the same settings, is a stack."""
+        columns = self.with_role("state")
+        if not columns or not self.with_role("setting"):
+            return
+        names = list(dict.fromkeys(row.cells[columns[0]] for row in self.rows))
+        if (
+            all(map(is_outcome, names))
+            and self.with_role("count")
+            and not self.with_role("outcome")
+        ):
+            self.roles[columns[0]] = "outcome"  # The state that was detected.
+            return
+        if len(names) < 2:
+            return
+        chosen = self._context.select(names, f"states ({listing(names)})")
+        self.rows = [row for row in self.rows if row.cells[columns[0]] == chosen]
+
+    def _mostly_labels(self, column: int) -> bool:
+        sample = self.rows[:50]
+        return 2 * sum(_is_label(row.cells[column]) for row in sample) > len(sample)
+
+    def _align(self) -> None:
+        width = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
+        if self.header:
+            cells = self.header.cells
+            # R and some logs leave out the name of the labels' column.
+            unnamed = len(cells) == width - 1 and cells[0] and column_role(cells[0]) != "setting"
+            if unnamed and all(_is_label(row.cells[-1]) for row in self.rows[:50]):
+                self.header = Row(self.header.line, [*cells, ""])
+            elif unnamed:
+                self.header = Row(self.header.line, ["", *cells])
+            width = len(self.header.cells)
+        for row in self.rows:
+            if len(row.cells) > width:
+                raise MubtomoError(
+                    f"{row.place}: it has {len(row.cells)} cells, and the table has {width} columns"
+                )
+        rows = [self.header, *self.rows] if self.header else self.rows
+        columns = [c for c in zip_longest(*(row.cells for row in rows), fillvalue="") if any(c)]
+        rows = [
+            Row(row.line, list(cells))
+            for row, cells in zip(rows, zip(*columns, strict=True), strict=True)
+        ]
+        if (
+            self.header
+            and len(columns) > 2
+            and all(
+                re.fullmatch("[XYZ]+|C.+", setting_text(c[0])) and is_setting(c[0])
+                for c in columns[1:]
+            )
+        ):
+            self._context.notes.append("each column is a setting")
+            columns[0] = ("setting", *columns[0][1:])
+            rows = [Row(rows[0].line, list(column)) for column in columns]
+        self.header, self.rows = (rows[0], rows[1:]) if self.header else (None, rows)
+
+    def _select(self, names: list[str]) -> list[int]:
+        """The columns that the user chose, by name, by number from 1, or as a range like 2-17."""
+        chosen: list[int] = []
+        for wish in self._context.option("columns"):
+            numbers = re.fullmatch("([0-9]{1,6})(?:-([0-9]{1,6}))?", str(wish))
+            if isinstance(wish, str) and len(self._called(wish)) == 1:
+                chosen += self._called(wish)
+            elif numbers and 0 < int(numbers[1]) <= int(numbers[2] or numbers[1]) <= len(names):
+                chosen += range(int(numbers[1]) - 1, int(numbers[2] or numbers[1]))
+            else:
+                every = self.names(list(range(len(names))))
+                raise MubtomoError(
+                    f"no single column is called {brief(wish)}; the columns are {every}"
+                )
+        return chosen or list(range(len(names)))
+
+
+def _is_label(cell: str) -> bool:
+    return is_setting(cell) or is_observable(cell)
+
+
+def _is_total(row: Row) -> bool:
+    first = next((cell for cell in row.cells if cell and not is_number(cell)), "")
+    return re.fullmatch(r"(?:grand )?totals?:?|sum:?|σ|all", first.lower()) is not None
+
+
+def _split_head(rows: list[Row]) -> tuple[list[Row], Row | None, list[Row]]:
+    """The title rows, the header and the data. Whatever follows the header is data."""
+    if not rows:
+        return [], None, []
+    numeric_only = all(is_number(cell) for cell in rows[-1].cells if cell)
+    for position, row in enumerate(rows):
+        cells = [cell for cell in row.cells if cell]
+        if len(cells) < 2:
+            if is_number(cells[0]) and all(len(later.cells) == 1 for later in rows[position:]):
+                return rows[:position], None, rows[position:]  # A single column of numbers.
+            continue
+        numbers = sum(is_number(cell) or "{" in cell for cell in cells)
+        named = sum(column_role(cell) is not None for cell in cells)
+        outcomes = sum(
+            is_outcome(cell) or bool(DETECTORS.fullmatch(cell.upper())) for cell in cells
+        )
+        is_header = named + outcomes >= 2 and named > 0 and not (numbers and _is_label(cells[0]))
+        if not numbers and len(cells) >= max(3, len(rows[-1].cells) - 1):
+            # A full row of words, of which one is a role or all are a party's projectors.
+            is_header = (
+                is_header or named > 0 or all(POLARISATION.fullmatch(c.upper()) for c in cells)
+            )
+        if is_header:
+            return rows[:position], row, rows[position + 1 :]
+        labelled = numbers and any(map(_is_label, cells)) and 2 * numbers >= len(cells) - 1
+        if labelled or (
+            numbers == len(cells) and numeric_only and len(cells) >= len(rows[-1].cells)
+        ):
+            before = rows[position - 1] if position else None
+            if before is None or sum(map(bool, before.cells)) < max(2, len(cells) - 1):
+                return rows[:position], None, rows[position:]
+            if _looks_like_data(before, row):
+                return rows[: position - 1], None, rows[position - 1 :]
+            return rows[: position - 1], before, rows[position:]
+    raise MubtomoError(
+        f"{rows[0].place}: this is no table of counts that can be recognised; it needs a header "
+        "such as setting,outcome,count, or rows that begin with a label such as ZX, HV or C01"
+    )
+
+
+def _looks_like_data(candidate: Row, data: Row) -> bool:
+    """Whether the row before the data is a damaged data row, which must not pass for a header."""
+    first, label = candidate.cells[0], data.cells[0]
+    if len(candidate.cells) != len(data.cells) or not first:
+        return False
+    if _is_label(first) and len(first) == len(label) > 1:
+        return True
+    numbers = [cell for cell in candidate.cells[1:] if is_number(cell)]
+    return bool(numbers) and not (
+        len(numbers) > 1 and numbers[0].strip("0") in ("", "1") and len(first) != len(label)
+    )
+
+
+def _has_units_over_numbers(cells: list[str], below: list[str]) -> bool:
+    """Such a row may have any text elsewhere. A dash or n/a alone could be a missing count."""
+    over = [cell for cell, value in zip(cells, below, strict=False) if is_number(value)]
+    named = [cell for cell in over if re.search("[a-z]", cell.lower())]
+    return all(map(is_unit, over)) and any(not re.search("n/?a", cell.lower()) for cell in named)

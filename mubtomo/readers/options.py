@@ -1,0 +1,180 @@
+"""What the user says about a file, and what the readers have to say back."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias, TypeVar
+
+from numpy.typing import ArrayLike
+
+from mubtomo.data.manifest import ManifestLike
+from mubtomo.data.measured import Measured
+from mubtomo.data.rereading import CONVENTIONS
+from mubtomo.measurement.scheme import SchemeLike
+from mubtomo.readers.sources.numbers import parse_complex
+from mubtomo.support.errors import MubtomoError, brief, whole_number
+from mubtomo.support.files import PathLike
+from mubtomo.surveys.records import Records
+
+T = TypeVar("T")
+
+SOURCE, POLARISED = "source", "polarised"
+"""Metadata: the name of a laboratory's file, and that its qubits are polarisations."""
+
+_OneParty: TypeAlias = PathLike | ArrayLike | Mapping[str, ArrayLike]
+BasesLike: TypeAlias = _OneParty | Sequence[_OneParty]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """`load`'s keyword arguments, which are described there."""
+
+    scheme: SchemeLike | None = None
+    manifest: ManifestLike | None = None
+    shots: int | None = None
+    exact: bool = False
+    reverse_bits: bool = False
+    outcomes: str | None = None
+    flip_r: bool = False
+    columns: Sequence[str | int] | str = ()
+    letters: Sequence[int] = ()
+    decimal: str | None = None
+    sheet: str | None = None
+    variable: str | None = None
+    axes: Sequence[str | int] | str = ()
+    bases: BasesLike | None = None
+    ket_columns: bool = False
+    parties: int | None = None
+    conjugate: bool = False
+    conf: PathLike | None = None
+    register: str | None = None
+    order: str | None = None
+    time: str | float | None = None
+    background: str | float | None = None
+    efficiency: PathLike | ArrayLike | None = None
+    crosstalk: PathLike | ArrayLike | None = None
+    accidentals: bool | None = None
+    select: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.outcomes not in (None, "digits", "decimal"):
+            raise MubtomoError(f"outcomes must be digits or decimal, got {brief(self.outcomes)}")
+        if self.decimal not in (None, ".", ","):
+            raise MubtomoError(f'decimal must be "." or ",", got {brief(self.decimal)}')
+        if self.order is not None:
+            letters = re.sub("[ ,]", "", str(self.order).upper())
+            if sorted(letters) != sorted("XYZ"):
+                raise MubtomoError(f"order lists X, Y and Z, as in XYZ; got {brief(self.order)}")
+            object.__setattr__(self, "order", letters)
+        if self.select is not None:
+            object.__setattr__(self, "select", whole_number(self.select, "select", minimum=0))
+        for name in ("shots", "parties"):
+            if getattr(self, name) is not None:
+                whole_number(getattr(self, name), name)
+        for name in ("columns", "axes"):
+            if isinstance(text := getattr(self, name), str):
+                object.__setattr__(self, name, [part.strip() for part in text.split(",") if part])
+
+
+class ReadContext:
+    """One file being read. It notes the options consulted, so that none is ignored unseen."""
+
+    def __init__(self, options: Options, source: str | None = None) -> None:
+        self._source = source
+        self._options = options
+        self._consulted: set[str] = set()
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.recognised: str | None = None
+        """What the file has been taken for, which a refusal then says."""
+        self.conventions: dict[str, object] = {}
+        """The options whose other values would have given other counts."""
+
+    def option(self, name: str) -> Any:
+        self._consulted.add(name)
+        return getattr(self._options, name)
+
+    def peek(self, name: str) -> Any:
+        """An option's value, without promising to act on it."""
+        return getattr(self._options, name)
+
+    def consulted(self, name: str) -> bool:
+        return name in self._consulted
+
+    def discard(self, name: str) -> None:
+        """Hide an option that has done its work from the steps that follow."""
+        self._options = replace(self._options, **{name: getattr(Options(), name)})
+
+    def number(self, name: str) -> float | None:
+        """An option that may name a column or be a number, if it has named none."""
+        if (value := self.option(name)) is None:
+            return None
+        number = parse_complex(str(value))
+        if number is None or number.imag or number.real < 0 or (name == "time" and not number):
+            raise MubtomoError(
+                f"--{name} is a positive number, or the name of a table's column; got "
+                f"{brief(value)}"
+            )
+        return number.real
+
+    def seconds(self) -> float | None:
+        return self.number("time")
+
+    def select(self, items: Sequence[T], what: str, also: str = "") -> T:
+        """The only item, or the one that ``--select`` numbers."""
+        chosen = self.peek("select")
+        if len(items) == 1 and not chosen:
+            self.option("select")
+            return items[0]
+        if chosen is None or chosen >= len(items):
+            ways = f"--select, from 0 to {len(items) - 1}" + (f", or with {also}" if also else "")
+            raise MubtomoError(f"it holds {len(items)} {what}; choose one with {ways}")
+        self.discard("select")
+        self.notes.append(f"number {chosen} is selected, counting from 0, of {len(items)} {what}")
+        return items[chosen]
+
+    def suggest(self, **values: Any) -> None:
+        """Take options from the file itself, where the user has given none."""
+        unset = {name: value for name, value in values.items() if self.peek(name) is None}
+        self._options = replace(self._options, **unset)
+
+    @property
+    def right(self) -> complex:
+        """The second amplitude of R, which is noted for the summary."""
+        sign = "−" if self.option("flip_r") else "+"
+        self.conventions["flip_r"] = sign == "−"
+        self.notes.append(f"R = (H {sign} iV)/√2; --flip-r takes the other sign")
+        return -1j if sign == "−" else 1j
+
+    def finish(self, counts: Measured) -> Measured:
+        defaults = Options()
+        unused = [
+            "--" + name.replace("_", "-")
+            for name, default in vars(defaults).items()
+            if name not in self._consulted and _differs(getattr(self._options, name), default)
+        ]
+        if unused:
+            self.warnings.append(f"this kind of data has no use for {', '.join(unused)}")
+        if not self.notes and not self.warnings and not self.recognised:
+            return counts
+        if isinstance(counts, Records):
+            notes, warnings = (*counts.notes, *self.notes), (*counts.warnings, *self.warnings)
+            return replace(counts, notes=notes, warnings=warnings)
+        metadata = counts.metadata
+        if self._source and self.recognised:
+            metadata[SOURCE] = self._source
+        if "flip_r" in self.conventions or "Kwiat" in (self.recognised or ""):
+            metadata[POLARISED] = True
+        if self.conventions:
+            metadata[CONVENTIONS] = self.conventions
+        return counts.replace(
+            metadata=metadata,
+            notes=[*counts.notes, *self.notes],
+            warnings=[*counts.warnings, *self.warnings],
+        )
+
+
+def _differs(value: object, default: object) -> bool:
+    if isinstance(default, tuple):
+        return bool(len(value))  # type: ignore[arg-type]
+    return value is not default

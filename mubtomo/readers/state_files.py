@@ -1,0 +1,226 @@
+"""Complex arrays from files of any kind: a state, a gate, or a laboratory's bases."""
+
+import os
+import re
+from collections.abc import Sequence
+from itertools import dropwhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mubtomo.readers.roles import column_role
+from mubtomo.readers.sources.array_files import ARRAY_SUFFIXES, binary_kind, read_variables
+from mubtomo.readers.sources.numbers import decimal_mark, is_number, read_complex
+from mubtomo.readers.sources.sheets import MAX_TABLE_BYTES, Row, excel_sheets, text_rows
+from mubtomo.readers.sources.variables import one_array
+from mubtomo.support.arrays import Complexes, Reals, numeric
+from mubtomo.support.errors import MubtomoError, brief, listing
+from mubtomo.support.files import PathLike, errors_naming, parse_json, read_text
+
+NamedKets = tuple[list[str] | None, Complexes]
+
+_ROUNDED = 0.01
+
+
+def read_state(path: PathLike) -> Complexes:
+    """A vector or matrix from an array file, a table of numbers, or JSON such as ``fit`` prints.
+
+    Real and imaginary parts may stand side by side, and a state that was rounded is normalised.
+    """
+    with errors_naming(file_and_variable(path)[0]):
+        state = _with_parts_joined(_read_numbers(path, "rho", "the state").squeeze())
+    size = np.linalg.norm(state) if state.ndim != 2 else abs(state.trace())
+    return state / size if abs(size - 1) < _ROUNDED else state
+
+
+def read_operators(path: PathLike) -> Complexes:
+    """A matrix, or a stack of them. One that is unitary but for rounding is made exactly so."""
+    array = _read_numbers(path, "kraus", "the gate")
+    if array.ndim != 2:
+        return array
+    matrix = _with_parts_joined(array)
+    if matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]:
+        left, sizes, right = np.linalg.svd(matrix)
+        if np.abs(sizes - 1).max() < _ROUNDED:
+            return left @ right
+    return matrix
+
+
+def _read_numbers(path: PathLike, key: str, name: str) -> Complexes:
+    file, variable = file_and_variable(path)
+    with errors_naming(file) as source:
+        content = _content(source, variable)
+        if _is_table(content):
+            content = _numbers([row for row in content if _is_numeric(row)])
+        elif isinstance(content, dict) and key in content:
+            content = content[key]
+        return complex_array(content, name)
+
+
+def read_bases(path: PathLike) -> NamedKets:
+    """The bases' names, if the file has any, and their kets."""
+    file, variable = file_and_variable(path)
+    with errors_naming(file) as source:
+        content = _content(source, variable)
+        if not _is_table(content):
+            return named_kets(content)
+        numeric_rows = [row for row in content if _is_numeric(row)]
+        if numeric_rows and max(len(row.cells) for row in numeric_rows) < 4:
+            return None, np.array(_numbers(numeric_rows))  # Too narrow for labels: a ket a row.
+        return _tabulated_bases(content)
+
+
+def real_array(value: PathLike | ArrayLike, name: str) -> Reals:
+    """Numbers from an array, a file, or a text such as ``1,0.9``."""
+    content: Any = value
+    if isinstance(value, str | os.PathLike):
+        file, variable = file_and_variable(value)
+        if file.is_file():
+            with errors_naming(file) as source:
+                content = _content(source, variable)
+                if _is_table(content):
+                    content = _numbers([row for row in content if _is_numeric(row)])
+        elif all(map(is_number, str(value).split(","))):
+            content = str(value).split(",")
+        else:
+            raise MubtomoError(f"{name} names no column and no file: got {brief(str(value))}")
+    array = complex_array(content, name)
+    if array.imag.any():
+        raise MubtomoError(f"{name} must be real")
+    return np.atleast_1d(array.real)
+
+
+def file_and_variable(path: PathLike) -> tuple[Path, str | None]:
+    """``effects.mat:E`` names one variable of a file."""
+    file, colon, variable = str(path).rpartition(":")
+    if colon and not Path(path).exists() and Path(file).suffix.lower() in ARRAY_SUFFIXES:
+        return Path(file), variable
+    return Path(path), None
+
+
+def named_kets(content: Any) -> NamedKets:
+    if isinstance(content, dict) and content.keys() != {"real", "imag"}:
+        kets = [complex_array(basis, f"basis {name}") for name, basis in content.items()]
+        return [str(name) for name in content], numeric(kets, "the bases")
+    return None, complex_array(content, "the bases")
+
+
+def complex_array(value: Any, name: str) -> Complexes:
+    """Nested lists of numbers or of texts such as "1-2j", or a mapping of "real" and "imag"."""
+
+    def convert(node: Any) -> Any:
+        if isinstance(node, list):
+            return [convert(child) for child in node]
+        return read_complex(node, name) if isinstance(node, str) else node
+
+    if isinstance(value, dict) and value.keys() == {"real", "imag"}:
+        real, imag = numeric([value["real"], value["imag"]], name)
+        return real + 1j * imag
+    return numeric(convert(value), name).astype(complex)
+
+
+def _is_table(content: Any) -> bool:
+    return isinstance(content, list) and bool(content) and isinstance(content[0], Row)
+
+
+def _is_numeric(row: Row) -> bool:
+    return 2 * sum(map(is_number, row.cells)) > len(row.cells)
+
+
+def _with_parts_joined(array: Complexes) -> Complexes:
+    """A state from real columns Re and Im, or from real blocks Re ρ and Im ρ; otherwise itself."""
+    if array.ndim != 2 or array.imag.any():
+        return array
+    rows, columns = array.shape
+    if rows == columns and (
+        rows != 2 or (np.allclose(array, array.T) and abs(array.trace() - 1) < _ROUNDED)
+    ):
+        return array
+    if columns == 3 and np.array_equal(array[:, 0] - array[0, 0], np.arange(rows)):
+        array, columns = array[:, 1:], 2  # The first column numbers the amplitudes.
+    if columns == 2:
+        return array[:, 0] + 1j * array[:, 1]
+    halves = []
+    if rows == 2 * columns:
+        halves = [array[:columns] + 1j * array[columns:]]
+    elif columns == 2 * rows:
+        halves = [array[:, :rows] + 1j * array[:, rows:], array[:, ::2] + 1j * array[:, 1::2]]
+    return next(filter(_is_density, halves), array[0] + 1j * array[1] if rows == 2 else array)
+
+
+def _is_density(matrix: Complexes) -> bool:
+    return np.allclose(matrix, matrix.conj().T) and abs(matrix.trace() - 1) < _ROUNDED
+
+
+def _content(path: Path, variable: str | None) -> Any:
+    kind = binary_kind(path)
+    if kind == "xlsx":
+        sheets = list(excel_sheets(path, None).values())
+        if len(sheets) != 1:
+            raise MubtomoError(f"it must have one sheet with data, and has {len(sheets)}")
+        return sheets[0]
+    if kind is not None:
+        variables = read_variables(path)
+        shapes = {own.shape for own in variables.values()}
+        if variable is None and len(variables) > 1 and len(shapes) == 1 and len(shapes.pop()) == 2:
+            return {name: own.read() for name, own in variables.items()}  # One basis in each.
+        return one_array(variables, variable, f"{path.name}:NAME")
+    text = read_text(path, MAX_TABLE_BYTES)
+    if text.lstrip().startswith(("{", "[")):
+        return parse_json(text)
+    return [row for row in text_rows(text) if not row.cells[0].startswith("#")]
+
+
+def _numbers(rows: list[Row], columns: Sequence[int] | None = None) -> list[list[complex]]:
+    for row in rows:
+        if len(row.cells) != len(rows[0].cells):
+            raise MubtomoError(
+                f"{row.place}: it has {len(row.cells)} cells, not {len(rows[0].cells)}"
+            )
+    chosen = [[(row.cells[c], row.place) for c in columns or range(len(row.cells))] for row in rows]
+    mark = decimal_mark((cell for cells in chosen for cell in cells), None)
+    return [[read_complex(text, place, mark) for text, place in cells] for cells in chosen]
+
+
+def _tabulated_bases(rows: list[Row]) -> NamedKets:
+    """Rows of basis, outcome and amplitudes: complex ones, or real and imaginary parts."""
+    rows = list(dropwhile(lambda row: len(row.cells) < 4, rows))
+    names = [cell.lower() for cell in rows[0].cells] if rows else []
+    roles = [column_role(name) for name in names]
+    if "outcome" in roles or not any(map(is_number, names[2:])):
+        rows = rows[1:]
+    if not rows or len(rows[0].cells) != len(names):
+        raise MubtomoError("a table of bases has rows of: basis, outcome, and the ket's amplitudes")
+    labels = [roles.index(r) if r in roles else i for i, r in enumerate(("setting", "outcome"))]
+    parts = {
+        part: sorted(
+            (c for c, name in enumerate(names) if re.match(rf"{part}(al|ag)?(?![a-z])", name)),
+            key=lambda c: _outcome_order(names[c]),
+        )
+        for part in ("re", "im")
+    }
+    if len(parts["re"]) != len(parts["im"]):
+        raise MubtomoError("name as many re_ columns as im_ columns")
+    paired = [column for pair in zip(parts["re"], parts["im"], strict=True) for column in pair]
+    columns = paired or [column for column in range(len(names)) if column not in labels]
+    bases: dict[str, dict[str, list[complex]]] = {}
+    for row, ket in zip(rows, _numbers(rows, columns), strict=True):
+        name, outcome = (row.cells[column] for column in labels)
+        if bases.setdefault(name.upper(), {}).setdefault(outcome, ket) is not ket:
+            raise MubtomoError(f"{row.place}: basis {brief(name)} has that outcome twice")
+    if len({len(kets) for kets in bases.values()}) > 1:
+        sizes = listing((f"{brief(name)} has {len(kets)}" for name, kets in bases.items()), 12)
+        raise MubtomoError(f"the bases differ in their number of kets: {sizes}")
+    array = np.array(
+        [[kets[r] for r in sorted(kets, key=_outcome_order)] for kets in bases.values()]
+    )
+    if paired or (array.shape[2] == 2 * array.shape[1] and not array.imag.any()):
+        array = array[..., ::2] + 1j * array[..., 1::2]
+    return list(bases), array
+
+
+def _outcome_order(outcome: str) -> list[int]:
+    """Numbered outcomes sort by number. Named ones tie, and so keep the file's order."""
+    return [int(part) for part in re.findall("[0-9]{1,18}", outcome)]

@@ -1,0 +1,1 @@
+"""Tomography of a whole state: how it is run, summarised and drawn."""

@@ -1,0 +1,1 @@
+"""Surveys: a few settings of many sites, whose shots never become a d × d table."""

@@ -1,0 +1,87 @@
+"""Some blocks' share of the shots and the calibration, as ordinary `Counts`."""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from mubtomo.measurement.calibration import NO_MIRROR, Calibration
+from mubtomo.measurement.inversion import frequencies
+from mubtomo.measurement.scheme import Scheme
+from mubtomo.support.arrays import Integers, integers
+from mubtomo.support.errors import MubtomoError, brief
+from mubtomo.surveys.shots import Shots
+
+
+def checked_sites(sites: Sequence[int], count: int) -> list[int]:
+    chosen = integers(sites, "the sites")
+    if chosen.ndim != 1 or not 0 < len(chosen) == len(set(chosen.tolist()) & set(range(count))):
+        raise MubtomoError(
+            f"sites must be distinct, from 0 to {count - 1}, got {brief(chosen.tolist())}"
+        )
+    return chosen.tolist()
+
+
+def blocks_of(shots: Shots, sites: Sequence[int]) -> list[int]:
+    """The blocks that these sites make up, left to right, so that the first site is the last."""
+    last = len(shots.scheme.sites) - 1
+    places = [last - site for site in reversed(checked_sites(sites, last + 1))]
+    blocks = list(dict.fromkeys(shots.block_of_site[place] for place in places))
+    whole = [p for block in blocks for p, own in enumerate(shots.block_of_site) if own == block]
+    if places != whole:
+        raise MubtomoError(
+            "these sites were measured in blocks, so a marginal takes whole ones, in order, such "
+            f"as {[last - place for place in reversed(whole)]}; expectations take any sites"
+        )
+    return blocks
+
+
+def marginal_table(shots: Shots, blocks: list[int]) -> tuple[Scheme, Integers, Integers]:
+    """The blocks' scheme, their counts, and the shots in which one of them leaked."""
+    scheme = Scheme([shots.scheme.blocks[block] for block in blocks])
+    scheme.check_memory(matrices=0, tables=3)
+    settings, outcomes = np.zeros((2, shots.total), dtype=np.int64)
+    leaked = np.zeros(shots.total, dtype=bool)
+    for block, own in zip(blocks, scheme.blocks, strict=True):
+        settings = settings * (own.dim + 1) + shots.classes_by_shot(block)
+        seen = shots.outcomes(block)
+        outcomes = outcomes * own.dim + seen
+        leaked |= seen >= own.dim
+    cells = (settings * scheme.dim + outcomes)[~leaked]
+    table = np.bincount(cells, minlength=scheme.shape[0] * scheme.dim).reshape(scheme.shape)
+    return scheme, table, np.bincount(settings[leaked], minlength=scheme.shape[0])
+
+
+def product_calibration(parts: Sequence[Calibration]) -> Calibration:
+    """The calibration of independent blocks, left to right. Mirror c serves class c of each."""
+    outcomes = parts[0].outcomes
+    for part in parts[1:]:
+        combined = outcomes[:, None, :, None] * part.outcomes.shape[1] + part.outcomes[:, None]
+        outcomes = combined.reshape(len(outcomes) * len(part.outcomes), -1)
+    sources = [part.mirror_of[:, 0] for part in parts]
+    mirrored = sorted({c for own in sources for c in np.flatnonzero(own != NO_MIRROR).tolist()})
+    mirrors = []
+    for c in mirrored:
+        rows = [
+            part.mirrors[own[c]] if c < len(own) and own[c] != NO_MIRROR else None
+            for part, own in zip(parts, sources, strict=True)
+        ]
+        shares = [
+            np.eye(1, part.outcomes.shape[1]) if row is None else frequencies(row[None])
+            for part, row in zip(parts, rows, strict=True)
+        ]
+        total = min(row.sum() for row in rows if row is not None)
+        mirrors.append(total * reduce(np.kron, shares)[0])
+    by_class = [
+        [NO_MIRROR if source == NO_MIRROR else mirrored.index(c) for c, source in enumerate(own)]
+        for own in sources
+    ]
+    return Calibration(
+        np.concatenate([part.readout for part in reversed(parts)]),
+        outcomes,
+        np.reshape(mirrors, (-1, outcomes.shape[1])),
+        np.array(list(product(*by_class))),
+        tuple(len(part.qubits) for part in parts),
+        tuple(qubit for part in reversed(parts) for qubit in part.qubits),
+    )

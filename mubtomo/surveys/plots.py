@@ -1,0 +1,148 @@
+"""Pictures of a survey: maps of its pairs, and its stabilisers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import rustworkx as rx
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from mubtomo.report.style import BLUE, RED, Axes, axes_or_new
+from mubtomo.support.arrays import Reals
+from mubtomo.support.errors import MubtomoError, brief
+from mubtomo.surveys.intervals import stabiliser_samples
+from mubtomo.surveys.pairs import Pair, pair_figures, planned_pairs
+from mubtomo.surveys.paulis import Term
+from mubtomo.surveys.records import Records
+
+_COLOURS = colormaps["viridis"].with_extremes(bad="#e8e8e8")
+_LAYOUT_STEPS = 300
+_MOST_NUMBERED = 200
+
+
+def plot_pairs(
+    records: Records, target: Any = None, *, on_graph: bool = False, ax: Axes = None
+) -> Axes:
+    """Each pair's negativity, or with a target, the fidelity to its ideal reduced state.
+
+    Pairs that the records do not determine are grey.
+
+    Args:
+        records: of a `survey`.
+        target: the ideal circuit, or a name such as "cluster:20".
+        on_graph: colour the edges of the device's graph, and not the cells of a matrix.
+        ax: the axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> records = mt.survey("w:4", mt.Marginals(size=2), seed=1)
+        >>> mt.plot_pairs(records).get_title()
+        'Pair negativity'
+    """
+    if not isinstance(records, Records):
+        raise MubtomoError(f"a map of pairs needs Records, got {brief(records)}")
+    pairs = _edges(records) if on_graph else planned_pairs(records)
+    ideals = None
+    if target is not None:
+        from mubtomo.surveys.ideal_marginals import ideal_pairs
+
+        ideals = ideal_pairs(target, pairs, records.scheme.sites)
+    name = "negativity" if target is None else "fidelity"
+    draw = _draw_graph if on_graph else _draw_matrix
+    return draw(axes_or_new(ax), records, name, pair_figures(records, pairs, ideals))
+
+
+def pairs_figure(records: Records, figures: Mapping[str, Mapping[Pair, float]]) -> Figure:
+    """A row for each figure: its matrix, and beside it the graph."""
+    drawers = [_draw_matrix, _draw_graph] if records.metadata.get("edges") else [_draw_matrix]
+    figure = Figure((6.5 * len(drawers), 5 * len(figures)), layout="constrained")
+    axes = figure.subplots(
+        len(figures), len(drawers), squeeze=False, width_ratios=[2, 3][: len(drawers)]
+    )
+    for row, (name, values) in zip(axes, figures.items(), strict=True):
+        for ax, draw in zip(row, drawers, strict=True):
+            draw(ax, records, name, values)
+    return figure
+
+
+def stabilisers_figure(records: Records, terms: list[Term]) -> Figure:
+    """Each sampled stabiliser's value against its weight. Their mean is the fidelity."""
+    points = [
+        (len(samples.outcomes), sign * samples.values.mean())
+        for sign, samples in stabiliser_samples(records, terms)
+    ]
+    weights, values = np.transpose(points)
+    figure = Figure((6.4, 4.2), layout="constrained")
+    ax = figure.add_subplot()
+    ax.plot(weights, values, "o", color=BLUE, alpha=0.6, label="a stabiliser")
+    ax.axhline(values.mean(), color=RED, label="their mean")
+    ax.set(xlabel="qubits that it acts on", ylabel="expectation value")
+    ax.legend(frameon=False)
+    return figure
+
+
+def _draw_matrix(ax: Axes, records: Records, name: str, values: Mapping[Pair, float]) -> Axes:
+    matrix = np.full((len(records.scheme.sites),) * 2, np.nan)
+    for (first, second), value in values.items():
+        matrix[first, second] = matrix[second, first] = value
+    image = ax.imshow(matrix, cmap=_COLOURS, interpolation="nearest")
+    image.set_clim(*_limits(name, values))
+    ax.figure.colorbar(image, ax=ax, shrink=0.8, label=name)
+    ax.locator_params(integer=True)
+    ax.set(title=f"Pair {name}", xlabel="site", ylabel="site")
+    return ax
+
+
+def _draw_graph(ax: Axes, records: Records, name: str, values: Mapping[Pair, float]) -> Axes:
+    edges, sites = _edges(records), len(records.scheme.sites)
+    places = _layout(sites, edges)
+    lines = LineCollection([places[list(edge)] for edge in edges], cmap=_COLOURS, linewidths=6)
+    lines.set_array(np.ma.masked_invalid([values.get(edge, np.nan) for edge in edges]))
+    lines.set_clim(*_limits(name, values))
+    ax.add_collection(lines)
+    size = min(200, 9000 / sites)
+    ax.scatter(*places.T, s=size, color="white", edgecolors="#555555", linewidths=0.5, zorder=2)
+    for site in range(sites if sites <= _MOST_NUMBERED else 0):
+        ax.text(*places[site], str(site), ha="center", va="center", size=0.5 * size**0.5)
+    ax.figure.colorbar(lines, ax=ax, shrink=0.8, label=name)
+    ax.set(title=f"Pair {name}, on the graph", aspect="equal")
+    ax.set_axis_off()
+    return ax
+
+
+def _limits(name: str, values: Mapping[Pair, float]) -> tuple[float, float]:
+    if name == "fidelity":
+        return min([0.9, *values.values()]), 1.0
+    return 0.0, max([0.1, *values.values()])
+
+
+def _edges(records: Records) -> list[Pair]:
+    if not records.metadata.get("edges"):
+        raise MubtomoError("these records know no graph, so their pairs are drawn as a matrix")
+    return [(first, second) for first, second in records.metadata["edges"]]
+
+
+def _layout(sites: int, edges: list[Pair]) -> Reals:
+    """(sites, 2) places whose distances follow the graph's, by stress majorisation."""
+    graph: rx.PyGraph = rx.PyGraph()
+    graph.add_nodes_from(range(sites))
+    graph.add_edges_from_no_data(edges)
+    wanted = rx.graph_distance_matrix(graph, null_value=np.nan)
+    wanted = np.nan_to_num(wanted, nan=0.7 * np.nanmax(wanted) + 1)
+    np.fill_diagonal(wanted, 0)
+    centring = np.eye(sites) - 1 / sites
+    values, vectors = np.linalg.eigh(-centring @ wanted**2 @ centring / 2)
+    places = vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0))
+    places += np.random.default_rng(0).normal(scale=0.05, size=places.shape)
+    weights = np.divide(1, wanted**2, out=np.zeros_like(wanted), where=wanted > 0)
+    solve = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
+    for _ in range(_LAYOUT_STEPS):
+        apart = np.linalg.norm(places[:, None] - places, axis=2)
+        pulls = weights * wanted / np.maximum(apart, 1e-9)
+        places = solve @ (pulls.sum(axis=1, keepdims=True) * places - pulls @ places)
+    places -= places.mean(axis=0)
+    return places @ np.linalg.svd(places, full_matrices=False)[2].T  # The long side lies flat.

@@ -1,0 +1,238 @@
+"""`Records`: every shot of some settings of many sites."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mubtomo.data import counts_file
+from mubtomo.data.counts import Counts
+from mubtomo.measurement.calibration import Calibration, restore_calibration, saved_calibration
+from mubtomo.measurement.saved import restore_scheme
+from mubtomo.measurement.scheme import Scheme
+from mubtomo.support.arrays import Array, Integers, Reals
+from mubtomo.support.errors import MubtomoError, brief, warn
+from mubtomo.support.files import PathLike, check_format, well_formed
+from mubtomo.support.lazy import LazySequence
+from mubtomo.surveys.marginals import blocks_of, marginal_table, product_calibration
+from mubtomo.surveys.paulis import PauliReader, as_terms
+from mubtomo.surveys.shots import Shots, check_shot_memory
+
+FORMAT = "mubtomo-records"
+VERSION = 1
+_SHADOW = "classical_shadow"
+_UNEVEN_SIGMAS = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Records:
+    """The shots of a `survey`, bit-packed, with their settings and calibration.
+
+    They come from `survey`, `load`, `fetch` or `Records.from_shadow`. Sites are numbered as Qiskit
+    numbers qubits, so site 0 is a label's last letter.
+
+    Attributes:
+        calibration: one for each block, left to right; or None.
+        metadata, notes, warnings: as in `Counts`.
+
+    Examples:
+        >>> records = mt.survey("ghz:30", mt.Marginals("neighbours"), shots=500, seed=1)
+        >>> len(records.settings), records.expectations(["Z0 Z1"])
+        (9, array([1.]))
+        >>> records.marginal([3, 4])
+        <Counts of scheme 2x2: 4,500 shots>
+    """
+
+    _shots: Shots
+    calibration: tuple[Calibration, ...] | None = None
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    _in_place_of_counts = "take some sites' with records.marginal([0, 1])"
+
+    def __post_init__(self) -> None:
+        blocks = self.scheme.blocks
+        if self.calibration is not None and not (
+            len(self.calibration) == len(blocks)
+            and all(
+                part.fits((block.p,) * block.n, (block.dim + 1, block.dim))
+                for part, block in zip(self.calibration, blocks, strict=True)
+            )
+        ):
+            raise MubtomoError("the calibration is incomplete, or not one of these records")
+
+    @classmethod
+    def from_shadow(cls, bits: ArrayLike, recipes: ArrayLike) -> "Records":
+        """A classical shadow, as PennyLane records it.
+
+        Its expectations are then the shadow's own: 3^k times the mean over all shots, for a Pauli
+        of weight k. If the recipes are plainly not uniform, each is the mean over the shots that
+        measure it, with a warning.
+
+        Args:
+            bits: (shots, qubits), with 0 for the eigenvalue +1. Column q is qubit q.
+            recipes: the same shape; 0, 1 and 2 are X, Y and Z.
+
+        Raises:
+            MubtomoError: if the shapes differ, or an entry is out of range.
+
+        Examples:
+            >>> mt.Records.from_shadow([[0, 1]], [[0, 2]]).settings
+            ['ZX']
+        """
+        seen, bases = _small_numbers(bits, "bits", 1), _small_numbers(recipes, "recipes", 2)
+        if seen.shape != bases.shape:
+            raise MubtomoError(f"bits have shape {seen.shape}, and recipes {bases.shape}")
+        count, qubits = seen.shape
+        scheme = Scheme([2] * qubits)
+        shots = Shots.of(scheme, 2 - bases[:, ::-1], np.ones(count, dtype=int), seen[:, ::-1])
+        used = np.array([np.count_nonzero(bases == basis, axis=0) for basis in range(3)])
+        if np.abs(used - count / 3).max() <= _UNEVEN_SIGMAS * np.sqrt(2 * count / 9):
+            return cls(shots, metadata={_SHADOW: True})
+        doubt = (
+            "the recipes are not uniformly random, so each Pauli is averaged over the shots that "
+            "measure it, and differs from a classical shadow's value"
+        )
+        warn(doubt)
+        return cls(shots, warnings=(doubt,))
+
+    @property
+    def scheme(self) -> Scheme:
+        """The product scheme of which these are some settings."""
+        return self._shots.scheme
+
+    @property
+    def settings(self) -> Sequence[str]:
+        """The label of each setting that was run. A setting can occur more than once."""
+        classes = self._shots.classes
+        return LazySequence(len(classes), lambda row: self.scheme.label(classes[row].tolist()))
+
+    @property
+    def shots(self) -> Integers:
+        """(settings,): the shots of each."""
+        return self._shots.numbers
+
+    @property
+    def total_shots(self) -> int:
+        """The shots of all settings, without the calibration's."""
+        return self._shots.total
+
+    def marginal(self, sites: Sequence[int]) -> Counts:
+        """The counts of some sites, with their calibration. The first listed becomes qubit 0.
+
+        Settings of these sites that the records lack are rows of zeros, as `estimate` then says.
+
+        Raises:
+            MubtomoError: if the sites repeat, are out of range, or split a block.
+        """
+        blocks = blocks_of(self._shots, sites)
+        scheme, table, leakage = marginal_table(self._shots, blocks)
+        calibration = None
+        if self.calibration is not None:
+            calibration = product_calibration([self.calibration[block] for block in blocks])
+        return Counts(
+            scheme,
+            table,
+            exact=False,
+            leakage=leakage,
+            calibration=calibration,
+            metadata={"sites": [int(site) for site in sites]},
+            notes=self.notes,
+            warnings=self.warnings,
+        )
+
+    def expectations(self, paulis: Iterable[Any]) -> Reals:
+        """The unbiased value of each observable, with any calibration undone.
+
+        Args:
+            paulis: each is a label such as "IXZ" or "-Z0 X1", a ``Pauli`` or a ``SparsePauliOp``.
+
+        Raises:
+            MubtomoError: naming a Pauli that no setting measures.
+        """
+        return np.array([self._paulis.value(terms) for terms in self._terms(paulis)])
+
+    def expectation_errors(self, paulis: Iterable[Any]) -> Reals:
+        """The standard error of each of `expectations`, from the shots and the calibration."""
+        return np.array([self._paulis.value_and_error(terms)[1] for terms in self._terms(paulis)])
+
+    def without_calibration(self) -> "Records":
+        """The same shots, with the measurement taken as noiseless."""
+        return self if self.calibration is None else replace(self, calibration=None)
+
+    def save(self, path: PathLike) -> None:
+        """Write a self-contained ``.npz`` or ``.json`` file, atomically. `load` reads it."""
+        document = {
+            "format": FORMAT,
+            "version": VERSION,
+            "scheme": self.scheme.saved_form(),
+            "metadata": json.loads(json.dumps(dict(self.metadata))),
+            "notes": self.notes,
+            "warnings": self.warnings,
+            "settings": self._shots.classes,
+            "shots": self._shots.numbers,
+            "bits": self._shots.packed,
+            "calibration": saved_calibration(self.calibration),
+        }
+        counts_file.write_document(
+            path, document, self._shots.packed.size + self._shots.classes.size
+        )
+
+    @cached_property
+    def _paulis(self) -> PauliReader:
+        return PauliReader(self._shots, self.calibration, as_shadow=_SHADOW in self.metadata)
+
+    def _terms(self, paulis: Iterable[Any]) -> list[list[tuple[float, str]]]:
+        if isinstance(paulis, str) or hasattr(paulis, "to_label"):
+            paulis = [paulis]
+        return [as_terms(pauli, len(self.scheme.sites)) for pauli in paulis]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Records):
+            return False
+        names = ("classes", "numbers", "packed")
+        return (self.scheme, self.calibration) == (other.scheme, other.calibration) and all(
+            np.array_equal(getattr(self._shots, name), getattr(other._shots, name))
+            for name in names
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.scheme, self.total_shots))
+
+    def __repr__(self) -> str:
+        amount = f"{len(self.shots):,} settings, {self.total_shots:,} shots"
+        calibrated = ", calibrated" if self.calibration else ""
+        return f"<Records of {len(self.scheme.sites)} sites: {amount}{calibrated}>"
+
+
+def read_records(document: Any) -> Records:
+    check_format(document, FORMAT, VERSION)
+    with well_formed("the records file"):
+        scheme = restore_scheme(document["scheme"])
+        shots = Shots(scheme, document["settings"], document["shots"], document["bits"])
+        calibration: Any = restore_calibration(document["calibration"])
+        notes, warnings = (tuple(map(str, document[key])) for key in ("notes", "warnings"))
+        return Records(shots, calibration, dict(document["metadata"]), notes, warnings)
+
+
+def _small_numbers(values: ArrayLike, name: str, largest: int) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise MubtomoError(f"{name} must be a rectangular array") from None
+    if array.ndim != 2 or not array.size or array.dtype.kind not in "biuf":
+        raise MubtomoError(f"{name} must be (shots, qubits) numbers, got {brief(values)}")
+    check_shot_memory(*array.shape)
+    if not 0 <= array.min() <= array.max() <= largest or (
+        array.dtype.kind == "f" and (array % 1).any()
+    ):
+        raise MubtomoError(
+            f"{name} must be whole numbers from 0 to {largest}, and run from {array.min()} to "
+            f"{array.max()}; the order is bits, then recipes"
+        )
+    return array.astype(np.uint8)

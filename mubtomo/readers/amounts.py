@@ -8,7 +8,7 @@ from mubtomo.readers.roles import hertz_in_unit, says_counts
 from mubtomo.support.arrays import Integers, Reals
 from mubtomo.support.errors import MubtomoError
 
-_SUM_SLACK = 0.02
+_SUM_SLACK = 0.02  # How far rounded frequencies may be from summing to 1.
 
 
 def listed_cells(raw: RawCounts, settings: Integers, context: ReadContext) -> Cells:
@@ -29,13 +29,13 @@ def listed_cells(raw: RawCounts, settings: Integers, context: ReadContext) -> Ce
             background = background * hertz * time
         elif not says_counts(raw.background_heading):
             background = background * factor  # It is in the values' own unit.
-    return Cells(_tidied(values * factor), exposure, background)
+    return Cells(_rounded_if_whole(values * factor), exposure, background)
 
 
 def array_cells(table: Reals, context: ReadContext) -> Cells:
     """The same for a bare (settings, outcomes) array."""
     factor = _counts_per_value(table, table.sum(axis=1), None, "", context)
-    return Cells(_tidied(table * factor))
+    return Cells(_rounded_if_whole(table * factor))
 
 
 def from_frequencies(table: Reals, context: ReadContext, shots: Reals | None = None) -> Reals:
@@ -44,7 +44,7 @@ def from_frequencies(table: Reals, context: ReadContext, shots: Reals | None = N
     measured = totals > 0
     if shots is None and (given := context.option("shots")) is not None:
         shots = np.full(len(table), given)
-    whole = _whole(totals)
+    whole = _common_sum(totals)
     if whole is not None and ((table % 1).any() or (whole == 1 and shots is not None)):
         shares = table / np.where(measured, totals, 1)[:, None]
         if context.option("exact"):
@@ -54,7 +54,7 @@ def from_frequencies(table: Reals, context: ReadContext, shots: Reals | None = N
                 f"each setting sums to {whole}, so these are frequencies, and error bars need "
                 "the shots behind them; give --shots, or --exact for computed probabilities"
             )
-        return _tidied(shares * shots[:, None])
+        return _rounded_if_whole(shares * shots[:, None])
     if shots is not None:
         wrong = measured & (shots > 0) & (np.abs(totals - shots) > 0.5)
         if wrong.any():
@@ -94,10 +94,10 @@ def _counts_per_value(
             return hertz
         context.notes.append(f"{heading} holds rates, which are multiplied by the time")
         return hertz * time
-    told = context.peek("time") is not None
-    are_frequencies = _whole(totals) is not None or values.max() <= 1 + _SUM_SLACK
-    if not (values % 1).any() or context.peek("exact") or (are_frequencies and not told):
-        if context.peek("time") is not None and seconds is None:
+    time_given = context.peek("time") is not None
+    are_frequencies = _common_sum(totals) is not None or values.max() <= 1 + _SUM_SLACK
+    if not (values % 1).any() or context.peek("exact") or (are_frequencies and not time_given):
+        if time_given and seconds is None:
             context.warnings.append(
                 "the values are whole numbers, so they are taken as counts, and --time changes "
                 "nothing; if they are rates, call their column rate"
@@ -110,9 +110,9 @@ def _counts_per_value(
         )
         return 1.0
     products = values * time
-    if told or np.abs(products - np.rint(products)).max() < 0.1:
+    if time_given or np.abs(products - np.rint(products)).max() < 0.1:
         if np.any(time != 1):
-            remarks = context.notes if told else context.warnings
+            remarks = context.notes if time_given else context.warnings
             remarks.append(
                 "the values have fractions, so they are taken as rates, and multiplied by the "
                 "time; --time COLUMN confirms that"
@@ -125,7 +125,7 @@ def _counts_per_value(
     return 1.0
 
 
-def _whole(totals: Reals) -> int | None:
+def _common_sum(totals: Reals) -> int | None:
     """1 or 100, if every measured setting sums to it."""
     measured = totals[totals != 0]
     for whole in (1, 100):
@@ -134,7 +134,7 @@ def _whole(totals: Reals) -> int | None:
     return None
 
 
-def _tidied(values: Reals) -> Reals:
+def _rounded_if_whole(values: Reals) -> Reals:
     """Whole numbers, if that is what they are but for rounding."""
     whole = np.rint(values)
     return whole if np.abs(values - whole).max() < 1e-6 else values

@@ -32,20 +32,14 @@ from mubtomo.readers.raw_counts import Cells, RawCounts
 from mubtomo.support.arrays import Array, first_index, numeric
 from mubtomo.support.errors import MubtomoError
 
+Shape = tuple[int, ...]
+
 
 def read_array(
     values: ArrayLike, context: ReadContext, labels: Sequence[str] | None = None
 ) -> Counts:
     """``labels`` name the settings along one axis, if the file has them."""
-    array = numeric(values, "the counts")
-    context.recognised = f"an array of shape {array.shape}"
-    if np.iscomplexobj(array) and array.imag.any():
-        raise MubtomoError("the counts must be real, and these are complex; is this a state?")
-    if not array.size:
-        raise MubtomoError("these cannot be counts: there are none")
-    array, axes = _one_state(
-        array.real.astype(float), labels, context
-    )  # Small integers would wrap.
+    array, axes = _one_state(_real_array(values, context), labels, context)
     if labels is not None and context.peek("bases") is None:
         return _read_labelled(array.squeeze(), labels, context)
     if array.min() < -array.max() / 5:
@@ -58,7 +52,7 @@ def read_array(
             return rate_counts(effects, cells, context)
         return build_counts(effects, Cells(from_frequencies(cells.values, context)), context)
     if array.squeeze().ndim == 1 and not axes:
-        array = _folded(array.ravel(), context)
+        array = _cut_into_settings(array.ravel(), context)
     settings, outcomes, table = _as_table(array, axes, context)
     cells = Cells(from_frequencies(array_cells(table, context).values, context))
 
@@ -69,15 +63,7 @@ def read_array(
         if table.shape != (shape := (design.scheme.shape[0], 2**design.width)):
             raise MubtomoError(f"the manifest needs an array of shape {shape}, got {table.shape}")
         return decoded(design, in_bit_order(cells, (2,) * design.width, context), context)
-    if context.peek("scheme") is not None:
-        scheme = given_scheme(context, max(1, table.shape[1].bit_length() - 1))
-    elif (found := scheme_of_shape(settings, outcomes)) is not None:
-        scheme = found
-    else:
-        raise MubtomoError(
-            "its shape does not say what was measured; give --scheme or --bases, and --axes "
-            "unless it is (settings, outcomes)"
-        )
+    scheme = _scheme_of_table(settings, outcomes, context)
     if table.shape != scheme.shape:
         raise MubtomoError(
             f"scheme {scheme.name} needs counts of shape {scheme.shape}, got {table.shape}"
@@ -88,7 +74,7 @@ def read_array(
     return build_counts(scheme, in_bit_order(cells, scheme.sites, context), context)
 
 
-def scheme_of_shape(settings: tuple[int, ...], outcomes: tuple[int, ...]) -> Scheme | None:
+def scheme_of_shape(settings: Shape, outcomes: Shape) -> Scheme | None:
     """The scheme of equal blocks, or of one block an axis, that has this shape."""
     dim = prod(outcomes)
     options = [[round(dim ** (1 / count))] * count for count in range(1, dim.bit_length())]
@@ -99,6 +85,27 @@ def scheme_of_shape(settings: tuple[int, ...], outcomes: tuple[int, ...]) -> Sch
         if fits and all(d > 1 and len(prime_factors(d)) == 1 for d in dims):
             return Scheme(dims)
     return None
+
+
+def _real_array(values: ArrayLike, context: ReadContext) -> Array:
+    array = numeric(values, "the counts")
+    context.recognised = f"an array of shape {array.shape}"
+    if np.iscomplexobj(array) and array.imag.any():
+        raise MubtomoError("the counts must be real, and these are complex; is this a state?")
+    if not array.size:
+        raise MubtomoError("these cannot be counts: there are none")
+    return array.real.astype(float)  # Small integers would wrap.
+
+
+def _scheme_of_table(settings: Shape, outcomes: Shape, context: ReadContext) -> Scheme:
+    if context.peek("scheme") is not None:
+        return given_scheme(context, max(1, prod(outcomes).bit_length() - 1))
+    if (scheme := scheme_of_shape(settings, outcomes)) is None:
+        raise MubtomoError(
+            "its shape does not say what was measured; give --scheme or --bases, and --axes "
+            "unless it is (settings, outcomes)"
+        )
+    return scheme
 
 
 def _one_state(
@@ -120,7 +127,7 @@ def _one_state(
     return context.select(list(np.moveaxis(array, stacked, 0)), "states"), axes
 
 
-def _is_one_state(shape: tuple[int, ...], labels: Sequence[str] | None) -> bool:
+def _is_one_state(shape: Shape, labels: Sequence[str] | None) -> bool:
     if labels is not None and len(labels) not in shape:
         return False
     return len(shape) == 2 and scheme_of_shape((max(shape),), (min(shape),)) is not None
@@ -143,11 +150,10 @@ def _read_labelled(array: Array, labels: Sequence[str], context: ReadContext) ->
     return single_projectors(raw, context)
 
 
-def _folded(values: Array, context: ReadContext) -> Array:
+def _cut_into_settings(values: Array, context: ReadContext) -> Array:
     """A single column, as (settings, outcomes) with each setting's outcomes together."""
     if context.peek("bases") is not None:
-        parties = LabBases(context, ["0"], 0)
-        outcomes = prod(parties.dims)
+        outcomes = prod(LabBases(context, ["0"], 0).dims)
     elif context.peek("manifest") is not None:
         outcomes = 2 ** as_design(context.peek("manifest")).width
     elif context.peek("scheme") is not None:
@@ -180,9 +186,7 @@ def _with_lab_bases(cells: Cells, setting_axes: int, context: ReadContext) -> Co
     return bases.counts(choices, in_bit_order(cells, bases.dims, context))
 
 
-def _as_table(
-    array: Array, axes: list[str], context: ReadContext
-) -> tuple[tuple[int, ...], tuple[int, ...], Array]:
+def _as_table(array: Array, axes: list[str], context: ReadContext) -> tuple[Shape, Shape, Array]:
     """The sizes of the setting axes and of the outcome axes, and the (settings, outcomes) table."""
     kinds = "".join(axis[0] for axis in axes if axis) or _guess_axes(array.shape, context)
     if len(kinds) != array.ndim or set(kinds) != {"s", "o"}:
@@ -197,13 +201,13 @@ def _as_table(
     return settings, outcomes, array.transpose(order).reshape(prod(settings), -1)
 
 
-def _guess_axes(shape: tuple[int, ...], context: ReadContext) -> str:
+def _guess_axes(shape: Shape, context: ReadContext) -> str:
     """A complete set has one more basis than outcomes, so sizes can tell the axes apart."""
     if len(shape) == 2:
-        turned = scheme_of_shape(shape[1:], shape[:1]) and context.peek("bases") is None
-        if turned:
+        transposed = scheme_of_shape(shape[1:], shape[:1]) and context.peek("bases") is None
+        if transposed:
             context.notes.append("the array's rows are outcomes, and its columns settings")
-        return "os" if turned else "so"
+        return "os" if transposed else "so"
     if len(shape) > 2 and max(shape) == min(shape) + 1:
         return "".join("s" if size == max(shape) else "o" for size in shape)
     return ""

@@ -79,10 +79,8 @@ def listed_effects(shape: tuple[int, ...], context: ReadContext) -> Measurement 
     if are_kets:
         return Projectors(joint, sites=sites)
     by_setting = joint.reshape(sizes[0], -1, *joint.shape[1:])
-    if (
-        len(sizes) == 2
-        and np.abs(by_setting.sum(axis=1) - np.eye(prod(dims))).max() < _TYPED_PRECISION
-    ):
+    off_identity = np.abs(by_setting.sum(axis=1) - np.eye(prod(dims))).max()
+    if len(sizes) == 2 and off_identity < _TYPED_PRECISION:
         return Effects(by_setting, sites=sites)
     return Effects(joint, sites=sites)
 
@@ -165,13 +163,12 @@ class LabBases:
     def choices(self, settings: Mapping[str, str]) -> dict[str, Choice]:
         """What each label, given with its place, stands for. One name serves all parties."""
         count = len(self.parties)
-        parts = {label: [label] if count == 1 else _split(label) for label in settings}
-        parts = {
-            label: names * count if len(names) == 1 else names for label, names in parts.items()
-        }
-        for label, names in parts.items():
-            if len(names) != count:
-                raise MubtomoError(f"{settings[label]}: {brief(label)} does not name {count} bases")
+        parts = {}
+        for label, place in settings.items():
+            names = [label] if count == 1 else _split(label)
+            if len(names) not in (1, count):
+                raise MubtomoError(f"{place}: {brief(label)} does not name {count} bases")
+            parts[label] = names * count if len(names) == 1 else names
         lookups = [self._lookup(i, {names[i] for names in parts.values()}) for i in range(count)]
         for label, names in parts.items():
             for name, lookup in zip(names, lookups, strict=True):
@@ -190,15 +187,11 @@ class LabBases:
         self._context.conventions.clear()
         matches = [m for party in self.parties if (m := recognise(party.kets, _TYPED_PRECISION))]
         # Efficiencies and crosstalk are given in the laboratory's own order of outcomes.
-        by_outcome = any(
-            self._context.peek(name) is not None for name in ("efficiency", "crosstalk")
-        )
+        by_outcome = any(self._context.peek(o) is not None for o in ("efficiency", "crosstalk"))
         if len(matches) < len(self.parties) or by_outcome:
             dim = prod(self.dims)
             require_memory(100 * len(choices) * dim**2, f"{len(choices)} bases of dimension {dim}")
-            chosen = [
-                [(party, b) for party, b in zip(self.parties, c, strict=True)] for c in choices
-            ]
+            chosen = [list(zip(self.parties, choice, strict=True)) for choice in choices]
             kets = [reduce(np.kron, [party.kets[b] for party, b in setting]) for setting in chosen]
             labels = ["x".join(party.labels[b] for party, b in setting) for setting in chosen]
             sites = [levels for party in self.parties for levels in party.sites]

@@ -1,4 +1,4 @@
-"""The columns beside the counts: times, efficiencies and backgrounds, used or warned of."""
+"""What each column of a labelled table holds, and warnings about those that are not used."""
 
 import numpy as np
 
@@ -10,27 +10,32 @@ from mubtomo.readers.sources.numbers import is_number, parse_complex, read_real
 from mubtomo.readers.sources.sheets import Row
 from mubtomo.support.errors import MubtomoError, listing
 
-_FEWEST_TICKS = 6
+_FEWEST_CLOCK_TICKS = 6  # Fewer durations than this can easily rise by chance.
 
 
-class SideColumns:
-    """``columns`` maps "time", "efficiency", "background" and "shots" to a column, where one is."""
+class Columns:
+    """A table's columns by role. The readers move columns out of ``unknown`` as they place them.
 
-    def __init__(self, table: Table, context: ReadContext) -> None:
+    ``side`` maps "time", "efficiency", "background" and "shots" to a column, where there is one.
+    ``labels`` holds each row's setting.
+    """
+
+    def __init__(self, table: Table, settings: list[int], context: ReadContext) -> None:
         self._table, self._context = table, context
-        self.columns: dict[str, int] = {}
-        for option in ("time", "efficiency", "background"):
-            if (column := table.named_by_option(option)) is not None:
-                self.columns[option] = column
-        times = [c for c in table.with_role("time") if not self._is_clock(c)]
-        if times and context.peek("time") is None:
-            self.columns["time"] = times[0]
-        if shots := table.with_role("shots"):
-            self.columns["shots"] = shots[0]
+        self.settings, self.side = settings, self._side_columns()
+        self.free = [c for c in table.selected if c not in (*settings, *self.side.values())]
+        self.outcomes = [c for c in self.free if table.roles[c] == "outcome"]
+        self.counts = [c for c in self.free if table.roles[c] == "count"]
+        self.unknown = [c for c in self.free if not table.roles[c]]
+        if table.header is None or context.peek("columns"):
+            self.unknown = [c for c in self.unknown if any(row.cells[c] for row in table.rows)]
+        self.labels = [table.joined(row, settings, " ") for row in table.rows]
+        self.labels_repeat = len(set(self.labels)) < len(self.labels)
 
-    def add(self, raw: RawCounts, row: Row, label: str, mark: str) -> None:
-        """Give the record just added this row's values."""
-        for role, column in self.columns.items():
+    def add(self, raw: RawCounts, label: str, outcome: str, row: Row, at: int, mark: str) -> None:
+        """Record the value in column ``at``, with its side values. ``mark`` is the decimal mark."""
+        raw.add(label, outcome, read_real(row.cells[at], row.place, mark), row.place)
+        for role, column in self.side.items():
             value = read_real(row.cells[column], row.place, mark)
             if value < 0 or (value == 0 and role != "background"):
                 raise MubtomoError(f"{row.place}: {self._table.names([column])} must be positive")
@@ -47,22 +52,34 @@ class SideColumns:
     def report(self, roles: dict[str, list[int]]) -> None:
         """Say which column played which role, and warn of unused ones that may be corrections."""
         table, context = self._table, self._context
-        roles = roles | {role: [column] for role, column in self.columns.items()}
+        roles = roles | {role: [column] for role, column in self.side.items()}
         played = (f"{table.names(columns)} as {role}" for role, columns in roles.items() if columns)
         context.notes.append(f"columns: {'; '.join(played)}")
         used = {column for columns in roles.values() for column in columns}
         unused = [column for column in range(len(table.roles)) if column not in used]
         if unused:
             context.notes.append(f"{len(unused)} columns are not used: {table.names(unused)}")
-        doubts: dict[str, list[int]] = {}
+        suspects: dict[str, list[int]] = {}
         for column in unused:
             if options := self._possible_options(column):
-                doubts.setdefault(" or ".join(options), []).append(column)
-        for wanted, columns in doubts.items():
+                suspects.setdefault(" or ".join(options), []).append(column)
+        for wanted, columns in suspects.items():
             context.warnings.append(
                 f"the numbers in {table.names(columns)} are not used; if they are a correction to "
                 f"the counts, name the column with {wanted}"
             )
+
+    def _side_columns(self) -> dict[str, int]:
+        side = {}
+        for option in ("time", "efficiency", "background"):
+            if (column := self._table.named_by_option(option)) is not None:
+                side[option] = column
+        times = [c for c in self._table.with_role("time") if not self._is_clock(c)]
+        if times and self._context.peek("time") is None:
+            side["time"] = times[0]
+        if shots := self._table.with_role("shots"):
+            side["shots"] = shots[0]
+        return side
 
     def _possible_options(self, column: int) -> list[str]:
         heading, values = self._table.heading(column), self._numbers(column)
@@ -71,7 +88,7 @@ class SideColumns:
         options = ["--time", "--background"]
         if (hinted := option_hinted_by(heading)) is not None:
             options = [hinted]
-        elif self._context.peek("columns") or self._table.roles[column] or _counts_rows(values):
+        elif self._context.peek("columns") or self._table.roles[column] or _are_row_numbers(values):
             return []
         if not np.ptp(values):  # A factor common to all rows changes nothing.
             options = [option for option in options if option == "--background"]
@@ -79,28 +96,21 @@ class SideColumns:
 
     def _is_clock(self, column: int) -> bool:
         """Whether a column called time says when, and not how long."""
-        cells = [row.cells[column] for row in self._table.rows]
-        if all(":" in cell for cell in cells):
+        if all(":" in row.cells[column] for row in self._table.rows):
             return True
         values = self._numbers(column)
-        return (
-            values is not None
-            and len(values) >= _FEWEST_TICKS
-            and bool((np.diff(values) > 0).all())
-        )
+        if values is None or len(values) < _FEWEST_CLOCK_TICKS:
+            return False
+        return bool((np.diff(values) > 0).all())
 
     def _numbers(self, column: int) -> np.ndarray | None:
         """The column's values, roughly; None unless most of its cells are numbers."""
         cells = [row.cells[column] for row in self._table.rows[:1000] if row.cells[column]]
-        numbers = [
-            parse_complex(cell) or parse_complex(cell, ",") or 0
-            for cell in cells
-            if is_number(cell)
-        ]
+        numbers = [parse_complex(c) or parse_complex(c, ",") or 0 for c in cells if is_number(c)]
         return np.real(numbers) if 2 * len(numbers) > len(cells) else None
 
 
-def _counts_rows(values: np.ndarray) -> bool:
+def _are_row_numbers(values: np.ndarray) -> bool:
     return len(values) > 2 and values[0] <= 1 and bool((np.diff(values) == 1).all())
 
 

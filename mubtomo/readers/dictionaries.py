@@ -12,12 +12,7 @@ import numpy as np
 from mubtomo.data.counts import Counts
 from mubtomo.data.manifest import as_design
 from mubtomo.readers.arrays import read_array, scheme_of_shape
-from mubtomo.readers.assembly import (
-    assemble,
-    given_scheme,
-    single_projectors,
-    unlabelled_order,
-)
+from mubtomo.readers.assembly import assemble, given_scheme, single_projectors, unlabelled_order
 from mubtomo.readers.expectations import read_expectations
 from mubtomo.readers.labels import is_observable, is_setting
 from mubtomo.readers.options import ReadContext
@@ -28,6 +23,9 @@ from mubtomo.support.errors import MubtomoError, brief, listing
 
 _DATA_KEYS = ("counts", "frequencies", "probabilities", "expectations", "data", "results")
 _LABEL_KEYS = ("setting", "basis", "label", "name")
+_TALLY_TYPES = (Mapping, list, tuple, np.ndarray)
+
+_Entry = tuple[str, Any, Any]  # A setting's label, its tally, and its own shots or None.
 
 
 def read_dictionary(document: Any, context: ReadContext) -> Counts:
@@ -37,44 +35,22 @@ def read_dictionary(document: Any, context: ReadContext) -> Counts:
     beside "shots" and "scheme".
     """
     context.recognised = context.recognised or "dictionaries of counts"
-    document = _one_state(document, context)
-    shots = None
+    document, shots = _one_state(document, context), None
     if isinstance(document, Mapping):
-        fields = _lowered(document)
-        shots = fields.get("shots")
-        if fields.get("scheme") is not None:
-            context.suggest(scheme=fields["scheme"])
-        inner = next((key for key in _DATA_KEYS if key in fields), None)
-        unread = [key for key in fields if key not in (inner, "shots", "scheme")]
-        if inner is None:
-            document = {
-                k: v for k, v in document.items() if str(k).lower() not in ("shots", "scheme")
-            }
-        else:
-            document = fields[inner]
-            if isinstance(fields.get("settings"), list) and isinstance(document, list):
-                unread.remove("settings")
-                if len(fields["settings"]) != len(document):
-                    raise MubtomoError(f'"settings" and "{inner}" differ in length')
-                document = [
-                    {"setting": s, "counts": c}
-                    for s, c in zip(fields["settings"], document, strict=True)
-                ]
-            if unread:
-                context.notes.append(f"keys that are not used: {listing(unread)}")
+        shots = _lowered(document).get("shots")
+        document = _unwrapped(document, context)
     if isinstance(document, Mapping):
         entries = [(_label(key), tally, None) for key, tally in document.items()]
-    elif isinstance(document, list | tuple) and not any(
-        isinstance(item, Mapping) for item in document
-    ):
-        if shots is not None:
-            context.suggest(shots=shots)
-        return read_array(document, context)
-    elif isinstance(document, list | tuple):
+    elif not isinstance(document, list | tuple):
+        raise MubtomoError(f"counts must be a mapping or a list, got {brief(document)}")
+    elif any(isinstance(item, Mapping) for item in document):
         entries = _listed(document, context)
     else:
-        raise MubtomoError(f"counts must be a mapping or a list, got {brief(document)}")
-    return _from_entries(entries, shots, context)
+        context.suggest(shots=shots)
+        return read_array(document, context)
+    if entries and not any(isinstance(tally, _TALLY_TYPES) for _, tally, _ in entries):
+        return _read_single_values(entries, shots, context)
+    return _read_tallies(entries, shots, context)
 
 
 def ordered_labels(tallies: Sequence[Any], context: ReadContext) -> Sequence[str]:
@@ -147,56 +123,72 @@ def _one_state(document: Any, context: ReadContext) -> Any:
     return document
 
 
-def _listed(items: Sequence[Any], context: ReadContext) -> list[tuple[str, Any, Any]]:
+def _unwrapped(document: Mapping[Any, Any], context: ReadContext) -> Any:
+    """The counts themselves, without the keys that describe them."""
+    fields = _lowered(document)
+    context.suggest(scheme=fields.get("scheme"))
+    inner = next((key for key in _DATA_KEYS if key in fields), None)
+    if inner is None:
+        return {k: v for k, v in document.items() if str(k).lower() not in ("shots", "scheme")}
+    data = fields.pop(inner)
+    if isinstance(fields.get("settings"), list) and isinstance(data, list):
+        settings = fields.pop("settings")
+        if len(settings) != len(data):
+            raise MubtomoError(f'"settings" and "{inner}" differ in length')
+        data = [{"setting": s, "counts": c} for s, c in zip(settings, data, strict=True)]
+    if unread := [key for key in fields if key not in ("shots", "scheme")]:
+        context.notes.append(f"keys that are not used: {listing(unread)}")
+    return data
+
+
+def _listed(items: Sequence[Any], context: ReadContext) -> list[_Entry]:
     labels, tallies, shots = [], [], []
     for item in items:
         fields = _lowered(item) if isinstance(item, Mapping) else {}
-        labels.append(next((_label(fields[key]) for key in _LABEL_KEYS if key in fields), None))
+        labels.append(next((_label(fields[key]) for key in _LABEL_KEYS if key in fields), ""))
         if "outcome" in fields and "count" in fields:
             item = {str(fields["outcome"]): fields["count"]}
         tallies.append(next((fields[key] for key in _DATA_KEYS if key in fields), item))
         shots.append(fields.get("shots"))
     if any(labels) and not all(labels):
-        raise MubtomoError(
-            f"entry {[bool(x) for x in labels].index(False) + 1} does not name its setting"
-        )
+        raise MubtomoError(f"entry {labels.index('') + 1} does not name its setting")
     named = [label for label in labels if label] or ordered_labels(tallies, context)
     return list(zip(named, tallies, shots, strict=False))  # Any further rows are warned of.
 
 
-def _from_entries(entries: list[tuple[str, Any, Any]], shots: Any, context: ReadContext) -> Counts:
+def _read_single_values(entries: list[_Entry], shots: Any, context: ReadContext) -> Counts:
+    """One number a label: a Pauli operator's expectation value, or a projector's count."""
+    if not is_setting(entries[0][0]) and not is_observable(entries[0][0]):
+        raise MubtomoError(
+            f"its keys ({listing(label for label, _, _ in entries)}) are not settings or "
+            'projectors; tomography needs counts for each setting, as in {"ZX": {"01": 12}}'
+        )
     raw = RawCounts()
-    if entries and not any(
-        isinstance(t, Mapping | list | tuple | np.ndarray) for _, t, _ in entries
-    ):
-        if not is_setting(entries[0][0]) and not is_observable(entries[0][0]):
-            raise MubtomoError(
-                f"its keys ({listing(label for label, _, _ in entries)}) are not settings or "
-                'projectors; tomography needs counts for each setting, as in {"ZX": {"01": 12}}'
-            )
-        for label, value, _ in entries:
-            raw.add(label, "", _number(value, f"key {brief(label)}"), f"key {brief(label)}")
-        if all(map(is_observable, raw.settings)):
-            context.suggest(shots=shots)
-            return read_expectations(raw, (), (), context)
-        return single_projectors(raw, context)
+    for label, value, _ in entries:
+        raw.add(label, "", _number(value, f"key {brief(label)}"), f"key {brief(label)}")
+    if all(map(is_observable, raw.settings)):
+        context.suggest(shots=shots)
+        return read_expectations(raw, (), (), context)
+    return single_projectors(raw, context)
+
+
+def _read_tallies(entries: list[_Entry], shots: Any, context: ReadContext) -> Counts:
+    """``shots`` is one number for all settings, or a mapping or list with one for each."""
     listed = [not isinstance(tally, Mapping) for _, tally, _ in entries]
-    raw.positional = raw.complete = all(listed)
-    for position, (label, tally, own_shots) in enumerate(entries):
+    raw = RawCounts(positional=all(listed), complete=all(listed))
+    if isinstance(shots, Mapping):
+        shots = [shots.get(label) for label, _, _ in entries]
+    elif not isinstance(shots, list) or len(shots) != len(entries):
+        shots = [shots] * len(entries)
+    for (label, tally, own_shots), default_shots in zip(entries, shots, strict=True):
         place = f"setting {brief(label)}"
-        if any(listed) != all(listed) or not isinstance(tally, Mapping | list | tuple | np.ndarray):
+        if any(listed) != all(listed) or not isinstance(tally, _TALLY_TYPES):
             raise MubtomoError(f"{place}: all settings need a mapping of counts, or all a list")
         for outcome, value in tally.items() if isinstance(tally, Mapping) else enumerate(tally):
             key = hex(outcome) if isinstance(outcome, int) and not raw.positional else str(outcome)
             raw.add(label, key, _number(value, place), place)
-        if own_shots is None and isinstance(shots, Mapping):
-            own_shots = shots.get(label)
-        elif own_shots is None:
-            own_shots = (
-                shots[position] if isinstance(shots, list) and len(shots) == len(entries) else shots
-            )
-        if own_shots is not None:
-            raw.shots[label] = _number(own_shots, f"the shots of {place}")
+        if (stated := default_shots if own_shots is None else own_shots) is not None:
+            raw.shots[label] = _number(stated, f"the shots of {place}")
     return assemble(raw, context)
 
 

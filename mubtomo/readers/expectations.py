@@ -45,21 +45,22 @@ def read_expectations(
                 "add a column of either, or give --shots"
             )
         scale = max(1.0, float(np.abs(values).max()))
-        return Counts(PauliValues(labels, scale, exact), _shares(values / scale), exact=True)
+        return Counts(PauliValues(labels, scale, exact), _probabilities(values / scale), exact=True)
     context.notes.append("the values' errors are taken as independent of each other")
     if n is not None and _are_plain_averages(values, sigma, n):
-        return Counts(PauliValues(labels), n[:, None] * _shares(values), exact=False)
+        return Counts(PauliValues(labels), n[:, None] * _probabilities(values), exact=False)
     if n is not None:  # No error is smaller than one shot's step.
         sigma = n**-0.5 if sigma is None else np.maximum(sigma, 1 / n)
     if sigma is None or not sigma.any():
         raise MubtomoError("the standard errors are all 0; for computed values give --exact")
     sigma = np.where(sigma > 0, sigma, sigma[sigma > 0].min())
     scale = 2 * LARGEST_VALUE
-    worth = (scale**2 - values**2) / sigma**2
-    return Counts(PauliValues(labels, scale), worth[:, None] * _shares(values / scale), exact=False)
+    effective_shots = (scale**2 - values**2) / sigma**2
+    table = effective_shots[:, None] * _probabilities(values / scale)
+    return Counts(PauliValues(labels, scale), table, exact=False)
 
 
-def _shares(values: Reals) -> Reals:
+def _probabilities(values: Reals) -> Reals:
     return (1 + np.outer(values, [1, -1])) / 2
 
 

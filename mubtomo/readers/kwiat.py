@@ -82,32 +82,18 @@ def read_kwiat_rows(
                 f"the configuration's {key} differs from the rows', which is {found}"
             )
     require_memory(100 * len(grid) * 2 ** (n * detectors), "its kets")
-    measured, amplitudes = grid[:, : -2 * n], grid[:, -2 * n :].reshape(-1, n, 2)
-    bad = (
-        (measured.imag != 0).any(axis=1)
-        | (measured.real < 0).any(axis=1)
-        | (np.abs(amplitudes).sum(axis=2).min(axis=1) == 0)
-    )
-    if bad.any():
-        raise MubtomoError(
-            f"{places[bad.argmax()]}: a count is negative or complex, or a ket is zero"
-        )
-    times, singles, counts = np.split(measured.real, [1, 1 + n * detectors], axis=1)
-    intensity = _vector(conf, "intensity", len(grid))
+    measured, amplitudes = _counts_and_amplitudes(grid, n, places)
+    times, singles, counts = np.split(measured, [1, 1 + n * detectors], axis=1)
+    intensity = _take_factors(conf, "intensity", len(grid))
     exposure = _exposure(times.ravel(), intensity, places, context)
-    efficiency = _vector(conf, "efficiency", 2**n)
-    if detectors == 2 or np.ptp(
-        intensity
-    ):  # Each setting's own rate, or the intensity, removes it.
+    efficiency = _take_factors(conf, "efficiency", 2**n)
+    # Each setting's own rate, or the intensity, already corrects for drift.
+    if detectors == 2 or np.ptp(intensity):
         conf.pop("dodriftcorrection", None)
 
     # Each coincidence involves one detector of each qubit, whose singles stand side by side.
     outcomes = all_vectors(detectors, n) + detectors * np.arange(n)
-    window = conf.pop("window", np.zeros(1)).real.ravel()
-    if len(window) not in (1, len(outcomes)):
-        if np.ptp(window):
-            raise MubtomoError(f"Window must have {len(outcomes)} entries, and has {len(window)}")
-        window = window[:1]
+    window = _window(conf, len(outcomes))
     background = _accidentals(singles[:, outcomes], window, times, conf, context)
     crosstalk = _crosstalk(conf, n, context)
     _warn_of_ignored(conf, context)
@@ -131,12 +117,7 @@ def read_kwiat_json(document: Mapping[str, Any], context: ReadContext) -> Counts
         counts = numeric([row["counts"][-1] for row in rows], "the coincidences").astype(float)
         times = numeric([row.get("integration_time", 1) for row in rows], "the times").astype(float)
         intensity = numeric([row.get("relative_intensity", 1) for row in rows], "the intensities")
-        others = {k: v for k, v in document.items() if k not in _JSON_KEYS}
-        others |= {
-            k: v for row in rows for k, v in row.items() if k not in _JSON_ROW_KEYS and np.any(v)
-        }
-        conf = _given_conf(context)
-        conf |= {k: np.array(v) for k, v in others.items() if not isinstance(v, str)}
+        conf = _given_conf(context) | _json_conf(document)
 
         # Detector q is qubit q's first, and detector n + q its second.
         used = numeric([row.get("detectors_used", range(n)) for row in rows], "detectors_used")
@@ -165,6 +146,32 @@ def _given_conf(context: ReadContext) -> Conf:
         return {}
     context.notes.append(f"the configuration comes from {Path(path).name}")
     return read_conf(path)
+
+
+def _json_conf(document: Mapping[str, Any]) -> Conf:
+    """Every key that is not data, from the document and from its rows."""
+    others = {k: v for k, v in document.items() if k not in _JSON_KEYS}
+    for row in document["data"]:
+        others |= {k: v for k, v in row.items() if k not in _JSON_ROW_KEYS and np.any(v)}
+    return {k: np.array(v) for k, v in others.items() if not isinstance(v, str)}
+
+
+def _counts_and_amplitudes(grid: Complexes, n: int, places: Sequence[str]) -> tuple[Reals, Array]:
+    measured, amplitudes = grid[:, : -2 * n], grid[:, -2 * n :].reshape(-1, n, 2)
+    bad_count = ((measured.imag != 0) | (measured.real < 0)).any(axis=1)
+    zero_ket = (np.abs(amplitudes).sum(axis=2) == 0).any(axis=1)
+    if (bad := bad_count | zero_ket).any():
+        place = places[bad.argmax()]
+        raise MubtomoError(f"{place}: a count is negative or complex, or a ket is zero")
+    return measured.real, amplitudes
+
+
+def _window(conf: Conf, outcomes: int) -> Reals:
+    """The coincidence window of each outcome, or one for all."""
+    window = conf.pop("window", np.zeros(1)).real.ravel()
+    if len(window) not in (1, outcomes) and np.ptp(window):
+        raise MubtomoError(f"Window must have {outcomes} entries, and has {len(window)}")
+    return window if len(window) == outcomes else window[:1]
 
 
 def _named_kets(document: Mapping[str, Any], places: list[str]) -> list[list[Complexes]]:
@@ -264,7 +271,7 @@ def _exposure(times: Array, intensity: Array, places: Sequence[str], context: Re
     return exposure
 
 
-def _vector(conf: dict[str, Array], key: str, length: int) -> Array:
+def _take_factors(conf: Conf, key: str, length: int) -> Array:
     """Take a list of factors out of the configuration. A single number stands for no correction."""
     values = conf.pop(key, np.ones(1)).real.ravel()
     if len(values) > 1 and np.ptp(values) and len(values) != length:

@@ -4,13 +4,7 @@ import re
 from collections import Counter
 from itertools import zip_longest
 
-from mubtomo.readers.labels import (
-    POLARISATION,
-    is_observable,
-    is_outcome,
-    is_setting,
-    setting_text,
-)
+from mubtomo.readers.labels import POLARISATION, is_observable, is_outcome, is_setting, setting_text
 from mubtomo.readers.options import ReadContext
 from mubtomo.readers.roles import column_role, is_unit
 from mubtomo.readers.sources.numbers import decimal_mark, is_number
@@ -54,11 +48,8 @@ class Table:
             labelled = [c for c in columns if not self.roles[c] and self._mostly_labels(c)]
             if named or labelled:
                 # A second column of letters that repeat under each Pauli label holds its outcomes.
-                pauli = [
-                    c
-                    for c in labelled
-                    if re.search("[XYZC]", "".join(r.cells[c] for r in self.rows).upper())
-                ]
+                texts = {c: "".join(row.cells[c] for row in self.rows) for c in labelled}
+                pauli = [c for c in labelled if re.search("[XYZC]", texts[c].upper())]
                 return named or pauli or labelled
         own_labels = self._context.peek("bases") is not None or self._context.peek("conjugate")
         first_is_text = not all(is_number(row.cells[0]) for row in self.rows)
@@ -150,23 +141,33 @@ class Table:
         if not columns or not self.with_role("setting"):
             return
         names = list(dict.fromkeys(row.cells[columns[0]] for row in self.rows))
-        if (
-            all(map(is_outcome, names))
-            and self.with_role("count")
-            and not self.with_role("outcome")
-        ):
+        lacks_outcomes = self.with_role("count") and not self.with_role("outcome")
+        if lacks_outcomes and all(map(is_outcome, names)):
             self.roles[columns[0]] = "outcome"  # The state that was detected.
-            return
-        if len(names) < 2:
-            return
-        chosen = self._context.select(names, f"states ({listing(names)})")
-        self.rows = [row for row in self.rows if row.cells[columns[0]] == chosen]
+        elif len(names) > 1:
+            chosen = self._context.select(names, f"states ({listing(names)})")
+            self.rows = [row for row in self.rows if row.cells[columns[0]] == chosen]
 
     def _mostly_labels(self, column: int) -> bool:
         sample = self.rows[:50]
         return 2 * sum(_is_label(row.cells[column]) for row in sample) > len(sample)
 
     def _align(self) -> None:
+        """Pad the rows to one width, drop empty columns, and make each setting a row."""
+        self._settle_width()
+        rows = [self.header, *self.rows] if self.header else self.rows
+        columns = [c for c in zip_longest(*(row.cells for row in rows), fillvalue="") if any(c)]
+        if self.header and len(columns) > 2 and all(_names_a_basis(c[0]) for c in columns[1:]):
+            self._context.notes.append("each column is a setting")
+            columns[0] = ("setting", *columns[0][1:])
+            rows = [Row(self.header.line, list(column)) for column in columns]
+        else:
+            padded = zip(*columns, strict=True)
+            rows = [Row(row.line, list(cells)) for row, cells in zip(rows, padded, strict=True)]
+        self.header, self.rows = (rows[0], rows[1:]) if self.header else (None, rows)
+
+    def _settle_width(self) -> None:
+        """Complete a header that is one name short, and refuse any row that is too long."""
         width = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
         if self.header:
             cells = self.header.cells
@@ -182,24 +183,6 @@ class Table:
                 raise MubtomoError(
                     f"{row.place}: it has {len(row.cells)} cells, and the table has {width} columns"
                 )
-        rows = [self.header, *self.rows] if self.header else self.rows
-        columns = [c for c in zip_longest(*(row.cells for row in rows), fillvalue="") if any(c)]
-        rows = [
-            Row(row.line, list(cells))
-            for row, cells in zip(rows, zip(*columns, strict=True), strict=True)
-        ]
-        if (
-            self.header
-            and len(columns) > 2
-            and all(
-                re.fullmatch("[XYZ]+|C.+", setting_text(c[0])) and is_setting(c[0])
-                for c in columns[1:]
-            )
-        ):
-            self._context.notes.append("each column is a setting")
-            columns[0] = ("setting", *columns[0][1:])
-            rows = [Row(rows[0].line, list(column)) for column in columns]
-        self.header, self.rows = (rows[0], rows[1:]) if self.header else (None, rows)
 
     def _select(self, names: list[str]) -> list[int]:
         """The columns that the user chose, by name, by number from 1, or as a range like 2-17."""
@@ -222,6 +205,10 @@ def _is_label(cell: str) -> bool:
     return is_setting(cell) or is_observable(cell)
 
 
+def _names_a_basis(cell: str) -> bool:
+    return is_setting(cell) and re.fullmatch("[XYZ]+|C.+", setting_text(cell)) is not None
+
+
 def _is_total(row: Row) -> bool:
     first = next((cell for cell in row.cells if cell and not is_number(cell)), "")
     return re.fullmatch(r"(?:grand )?totals?:?|sum:?|σ|all", first.lower()) is not None
@@ -231,34 +218,18 @@ def _split_head(rows: list[Row]) -> tuple[list[Row], Row | None, list[Row]]:
     """The title rows, the header and the data. Whatever follows the header is data."""
     if not rows:
         return [], None, []
-    numeric_only = all(is_number(cell) for cell in rows[-1].cells if cell)
     for position, row in enumerate(rows):
         cells = [cell for cell in row.cells if cell]
         if len(cells) < 2:
             if is_number(cells[0]) and all(len(later.cells) == 1 for later in rows[position:]):
                 return rows[:position], None, rows[position:]  # A single column of numbers.
-            continue
-        numbers = sum(is_number(cell) or "{" in cell for cell in cells)
-        named = sum(column_role(cell) is not None for cell in cells)
-        outcomes = sum(
-            is_outcome(cell) or bool(DETECTORS.fullmatch(cell.upper())) for cell in cells
-        )
-        is_header = named + outcomes >= 2 and named > 0 and not (numbers and _is_label(cells[0]))
-        if not numbers and len(cells) >= max(3, len(rows[-1].cells) - 1):
-            # A full row of words, of which one is a role or all are a party's projectors.
-            is_header = (
-                is_header or named > 0 or all(POLARISATION.fullmatch(c.upper()) for c in cells)
-            )
-        if is_header:
+        elif _is_header(cells, rows[-1]):
             return rows[:position], row, rows[position + 1 :]
-        labelled = numbers and any(map(_is_label, cells)) and 2 * numbers >= len(cells) - 1
-        if labelled or (
-            numbers == len(cells) and numeric_only and len(cells) >= len(rows[-1].cells)
-        ):
+        elif _is_data(cells, rows[-1]):
             before = rows[position - 1] if position else None
             if before is None or sum(map(bool, before.cells)) < max(2, len(cells) - 1):
                 return rows[:position], None, rows[position:]
-            if _looks_like_data(before, row):
+            if _is_damaged_data(before, row):
                 return rows[: position - 1], None, rows[position - 1 :]
             return rows[: position - 1], before, rows[position:]
     raise MubtomoError(
@@ -267,7 +238,29 @@ def _split_head(rows: list[Row]) -> tuple[list[Row], Row | None, list[Row]]:
     )
 
 
-def _looks_like_data(candidate: Row, data: Row) -> bool:
+def _is_header(cells: list[str], last: Row) -> bool:
+    has_values = any(map(_is_value, cells))
+    roles = sum(column_role(cell) is not None for cell in cells)
+    outcomes = sum(is_outcome(cell) or bool(DETECTORS.fullmatch(cell.upper())) for cell in cells)
+    if not has_values and len(cells) >= max(3, len(last.cells) - 1):
+        # A full row of words, of which one is a role or all are a party's projectors.
+        return roles > 0 or all(POLARISATION.fullmatch(cell.upper()) for cell in cells)
+    return roles > 0 and roles + outcomes >= 2 and not (has_values and _is_label(cells[0]))
+
+
+def _is_data(cells: list[str], last: Row) -> bool:
+    """Whether these are a label and its values, or a full row of a table of bare numbers."""
+    values = sum(map(_is_value, cells))
+    if values and any(map(_is_label, cells)) and 2 * values >= len(cells) - 1:
+        return True
+    return values == len(cells) >= len(last.cells) and all(is_number(c) for c in last.cells if c)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or "{" in cell
+
+
+def _is_damaged_data(candidate: Row, data: Row) -> bool:
     """Whether the row before the data is a damaged data row, which must not pass for a header."""
     first, label = candidate.cells[0], data.cells[0]
     if len(candidate.cells) != len(data.cells) or not first:

@@ -11,7 +11,7 @@ from mubtomo.data.counts import Counts
 from mubtomo.readers import shots
 from mubtomo.readers.arrays import read_array
 from mubtomo.readers.assembly import assemble, single_projectors
-from mubtomo.readers.columns import SideColumns, note_blank
+from mubtomo.readers.columns import Columns, note_blank
 from mubtomo.readers.dictionaries import read_dictionary
 from mubtomo.readers.expectations import read_expectations
 from mubtomo.readers.kwiat import kwiat_shape, read_kwiat_rows
@@ -33,77 +33,81 @@ def read_table(rows: list[Row], context: ReadContext) -> Counts | Records:
     settings = table.setting_columns()
     if not settings:
         return _read_numbers(table, context)
-    side = SideColumns(table, context)
-    free = [c for c in table.selected if c not in settings and c not in side.columns.values()]
-    outcomes = [c for c in free if table.roles[c] == "outcome"]
-    counts = [c for c in free if table.roles[c] == "count"]
-    others = [c for c in free if not table.roles[c]]
-    if table.header is None or context.peek("columns"):
-        others = [c for c in others if any(row.cells[c] for row in table.rows)]
-    labels = [table.joined(row, settings, " ") for row in table.rows]
-    repeated = len(set(labels)) < len(labels)
+    columns = Columns(table, settings, context)
+    if printed := [c for c in columns.free if "{" in table.rows[0].cells[c]]:
+        columns.report({"setting": settings, "counts": printed})
+        return _read_dictionaries(table, columns.labels, printed, context)
+    if is_party_grid(table, columns):
+        return read_party_grid(table, columns, context)
+    _place_unnamed_outcomes(table, columns)
+    if _rows_are_shots(table, columns):
+        columns.report({"setting": settings, "outcome": columns.outcomes})
+        return _listed(shots.tallied(table, columns.labels, columns.outcomes, context), context)
+    if (values := _expectation_column(table, columns)) is not None:
+        return _read_expectations(table, columns, values, context)
+    _place_unnamed_counts(table, columns)
+    if not columns.outcomes and (not columns.counts or _headings_are_outcomes(table, columns)):
+        return assemble(wide_counts(table, columns, context), context)
+    return _read_long(table, columns, context)
 
-    if printed := [c for c in free if "{" in table.rows[0].cells[c]]:
-        side.report({"setting": settings, "counts": printed})
-        return _read_dictionaries(table, labels, printed, context)
-    if is_party_grid(table, labels, others):
-        return read_party_grid(table, side, settings, others, labels, context)
-    if not outcomes and repeated:
-        found = shots.outcome_columns(table, labels, [c for c in others if not table.is_index(c)])
-        if found and (not counts or len(found) > 1 or len(others) == 1):
-            outcomes, others = found, [c for c in others if c not in found]
-    numbers = [c for c in others if is_number(table.rows[0].cells[c]) and not table.is_index(c)]
-    if outcomes and not counts and not numbers and repeated:
-        side.report({"setting": settings, "outcome": outcomes})
-        return _listed(shots.tallied(table, labels, outcomes, context), context)
-    if not outcomes and (values := _expectation_column(table, labels, counts + others)) is not None:
-        return _read_expectations(table, side, settings, labels, values, context)
 
-    named_outcomes = table.header and all(is_outcome(table.heading(c)) for c in others)
-    if not counts and len(others) == 1:
-        counts, others = others, []
-    elif not counts and not outcomes and len(others) == 2 and not named_outcomes:
+def _place_unnamed_outcomes(table: Table, columns: Columns) -> None:
+    if columns.outcomes or not columns.labels_repeat:
+        return
+    candidates = [c for c in columns.unknown if not table.is_index(c)]
+    found = shots.outcome_columns(table, columns.labels, candidates)
+    if not columns.counts or len(found) > 1 or len(columns.unknown) == 1:
+        columns.outcomes, columns.unknown = found, [c for c in columns.unknown if c not in found]
+
+
+def _place_unnamed_counts(table: Table, columns: Columns) -> None:
+    if len(columns.counts) > 1:
+        raise MubtomoError(
+            f"several columns hold counts ({table.names(columns.counts)}); choose with --columns"
+        )
+    if columns.counts:
+        return
+    unknown, repeated = columns.unknown, columns.labels_repeat
+    if len(unknown) == 1:
+        columns.counts, columns.unknown = unknown, []
+    elif len(unknown) == 2 and not columns.outcomes and not _headings_are_outcomes(table, columns):
         # A label and two numbers: an outcome and its count, or the two counts of one qubit.
-        if repeated and all(is_outcome(row.cells[others[0]]) for row in table.rows):
-            outcomes, counts, others = others[:1], others[1:], []
-        elif repeated or not re.fullmatch("[XYZ]|C(0|1|INF)", setting_text(labels[0])):
+        if repeated and all(is_outcome(row.cells[unknown[0]]) for row in table.rows):
+            columns.outcomes, columns.counts, columns.unknown = unknown[:1], unknown[1:], []
+        elif repeated or not re.fullmatch("[XYZ]|C(0|1|INF)", setting_text(columns.labels[0])):
             raise MubtomoError(
                 f"{table.rows[0].place}: two columns of numbers follow each label; name them "
                 "outcome, count or time, or choose the counts with --columns"
             )
-    if len(counts) > 1:
-        raise MubtomoError(
-            f"several columns hold counts ({table.names(counts)}); choose with --columns"
-        )
-    if not outcomes and (not counts or (named_outcomes and len(others) > 1)):
-        return assemble(wide_counts(table, side, settings, others, labels, context), context)
-    if not counts:
+
+
+def _headings_are_outcomes(table: Table, columns: Columns) -> bool:
+    return len(columns.unknown) > 1 and all(is_outcome(table.heading(c)) for c in columns.unknown)
+
+
+def _rows_are_shots(table: Table, columns: Columns) -> bool:
+    if not columns.outcomes or columns.counts or not columns.labels_repeat:
+        return False
+    return all(table.is_index(c) for c in columns.unknown if is_number(table.rows[0].cells[c]))
+
+
+def _read_long(table: Table, columns: Columns, context: ReadContext) -> Counts | Records:
+    if not columns.counts:
         raise MubtomoError(
             f"{table.rows[0].place}: no single column holds counts; call one count, or choose it "
             "with --columns"
         )
-    side.report({"setting": settings, "outcome": outcomes, "counts": counts})
-    return _read_long(table, side, labels, outcomes, counts[0], context)
-
-
-def _read_long(
-    table: Table,
-    side: SideColumns,
-    labels: list[str],
-    outcomes: list[int],
-    count: int,
-    context: ReadContext,
-) -> Counts | Records:
+    labels, outcomes, count = columns.labels, columns.outcomes, columns.counts[0]
+    columns.report({"setting": columns.settings, "outcome": outcomes, "counts": [count]})
     context.recognised = f"a table with a row for each {'outcome' if outcomes else 'projector'}"
-    mark = table.decimal_mark([count, *side.columns.values()])
+    decimal_mark = table.decimal_mark([count, *columns.side.values()])
     measured = {label for label, row in zip(labels, table.rows, strict=True) if row.cells[count]}
     note_blank(labels, measured, context)
     raw = RawCounts(heading=table.heading(count))
     texts = shots.joined_outcomes(table, outcomes)
     for label, outcome, row in zip(labels, texts, table.rows, strict=True):
         if label in measured:
-            raw.add(label, outcome, read_real(row.cells[count], row.place, mark), row.place)
-            side.add(raw, row, label, mark)
+            columns.add(raw, label, outcome, row, count, decimal_mark)
     return _listed(raw, context) if outcomes else single_projectors(raw, context)
 
 
@@ -111,34 +115,27 @@ def _listed(raw: RawCounts, context: ReadContext) -> Counts | Records:
     return as_records(raw, context) if is_too_wide(raw) else assemble(raw, context)
 
 
-def _expectation_column(table: Table, labels: list[str], candidates: list[int]) -> int | None:
+def _expectation_column(table: Table, columns: Columns) -> int | None:
     """A column so called, or the one column beside Pauli operators, which cannot be counts."""
-    if not all(map(is_observable, labels[:50])):
+    if columns.outcomes or not all(map(is_observable, columns.labels[:50])):
         return None
     if named := table.with_role("expectation"):
         return named[0]
+    candidates = columns.counts + columns.unknown
     return candidates[0] if len(candidates) == 1 else None
 
 
-def _read_expectations(
-    table: Table,
-    side: SideColumns,
-    settings: list[int],
-    labels: list[str],
-    values: int,
-    context: ReadContext,
-) -> Counts:
+def _read_expectations(table: Table, columns: Columns, values: int, context: ReadContext) -> Counts:
     errors = table.with_role("error")[:1]
-    if "shots" not in side.columns and (named := set(table.with_role("count")) - {values}):
-        side.columns["shots"] = min(named)
-    side.report({"operator": settings, "value": [values], "standard error": errors})
+    if named := set(table.with_role("count")) - {values}:
+        columns.side.setdefault("shots", min(named))
+    columns.report({"operator": columns.settings, "value": [values], "standard error": errors})
     # Such values are below 1, so their mark cannot be one that sets off thousands.
-    mark = "," if any("," in row.cells[values] for row in table.rows) else "."
+    decimal_mark = "," if any("," in row.cells[values] for row in table.rows) else "."
     raw, sigmas, trials = RawCounts(), [], []
-    for label, row in zip(labels, table.rows, strict=True):
-        raw.add(label, "", read_real(row.cells[values], row.place, mark), row.place)
-        side.add(raw, row, label, mark)
-        sigmas += [read_real(row.cells[column], row.place, mark) for column in errors]
+    for label, row in zip(columns.labels, table.rows, strict=True):
+        columns.add(raw, label, "", row, values, decimal_mark)
+        sigmas += [read_real(row.cells[column], row.place, decimal_mark) for column in errors]
         if raw.shots:
             trials.append(raw.shots[label])
     return read_expectations(raw, sigmas, trials, context)
@@ -158,13 +155,9 @@ def _read_dictionaries(
 
 def _read_numbers(table: Table, context: ReadContext) -> Counts:
     """A table with no labels: the Kwiat group's columns, or a bare array."""
-    mark = table.decimal_mark(table.selected)
-    grid = np.array(
-        [
-            [read_complex(row.cells[c], row.place, mark) for c in table.selected]
-            for row in table.rows
-        ]
-    )
+    mark, columns = table.decimal_mark(table.selected), table.selected
+    rows = [[read_complex(row.cells[c], row.place, mark) for c in columns] for row in table.rows]
+    grid = np.array(rows)
     if kwiat_shape(grid):
         return read_kwiat_rows(grid, [row.place for row in table.rows], {}, context)
     if table.header and context.peek("scheme") is None and context.peek("bases") is None:

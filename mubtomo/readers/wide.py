@@ -4,7 +4,7 @@ import re
 
 from mubtomo.data.counts import Counts
 from mubtomo.readers.assembly import single_projectors
-from mubtomo.readers.columns import SideColumns, note_blank
+from mubtomo.readers.columns import Columns, note_blank
 from mubtomo.readers.labels import (
     PAULI_OF_LETTER,
     POLARISATION,
@@ -16,78 +16,66 @@ from mubtomo.readers.layout import DETECTORS, Table
 from mubtomo.readers.options import ReadContext
 from mubtomo.readers.raw_counts import RawCounts
 from mubtomo.readers.roles import hertz_in_unit, without_unit
-from mubtomo.readers.sources.numbers import read_real
 from mubtomo.support.errors import MubtomoError, brief, listing
 
 
-def wide_counts(
-    table: Table,
-    side: SideColumns,
-    settings: list[int],
-    columns: list[int],
-    labels: list[str],
-    context: ReadContext,
-) -> RawCounts:
+def wide_counts(table: Table, columns: Columns, context: ReadContext) -> RawCounts:
     context.recognised = "a table with a row for each setting"
-    raw, header = RawCounts(complete=True), table.header
-    names = {c: without_unit(table.heading(c)).upper() for c in columns}
+    raw, header, labels = RawCounts(complete=True), table.header, columns.labels
+    names = {c: without_unit(table.heading(c)).upper() for c in columns.unknown}
     if detectors := {c: name for c, name in names.items() if DETECTORS.fullmatch(name)}:
         names, labels = _detector_columns(table, detectors, labels, context)
     elif sum(map(is_outcome, names.values())) > 1:
         names = {c: name for c, name in names.items() if is_outcome(name)}
     elif header and not context.peek("columns"):
         raise MubtomoError(
-            f"{header.place}: the columns {table.names(columns)} do not name outcomes; call them "
-            "00, 01 and so on, or choose the counts, in that order, with --columns"
+            f"{header.place}: the columns {table.names(columns.unknown)} do not name outcomes; "
+            "call them 00, 01 and so on, or choose the counts, in that order, with --columns"
         )
     else:
-        names, raw.positional = {c: str(i) for i, c in enumerate(columns)}, True
-    side.report({"setting": settings, "counts": list(names)})
+        names, raw.positional = {c: str(i) for i, c in enumerate(columns.unknown)}, True
+    columns.report({"setting": columns.settings, "counts": list(names)})
     raw.heading = next((h for h in map(table.heading, names) if hertz_in_unit(h)), "")
-    mark = table.decimal_mark([*names, *side.columns.values()])
+    decimal_mark = table.decimal_mark([*names, *columns.side.values()])
     filled = [any(row.cells[c] for c in names) for row in table.rows]
     note_blank(labels, {label for label, full in zip(labels, filled, strict=True) if full}, context)
     for label, row, full in zip(labels, table.rows, filled, strict=True):
         if full:
             for column, name in names.items():
-                raw.add(label, name, read_real(row.cells[column], row.place, mark), row.place)
-                side.add(raw, row, label, mark)
+                columns.add(raw, label, name, row, column, decimal_mark)
         elif not is_setting(label):
             raise MubtomoError(f"{row.place}: {brief(label)} is not a setting with counts")
     return raw
 
 
-def is_party_grid(table: Table, labels: list[str], columns: list[int]) -> bool:
+def is_party_grid(table: Table, columns: Columns) -> bool:
     """Whether rows and columns both name projectors. One setting's outcomes share their bases."""
-    headings = [setting_text(table.heading(c)) for c in columns]
-    headings = [text for text in headings if POLARISATION.fullmatch(text)]
+    headings = _projector_headings(table, columns).values()
     bases = {tuple(PAULI_OF_LETTER[letter] for letter in text) for text in headings}
-    return len(bases) > 1 and all(POLARISATION.fullmatch(setting_text(label)) for label in labels)
+    return len(bases) > 1 and all(POLARISATION.fullmatch(setting_text(s)) for s in columns.labels)
 
 
-def read_party_grid(
-    table: Table,
-    side: SideColumns,
-    settings: list[int],
-    columns: list[int],
-    labels: list[str],
-    context: ReadContext,
-) -> Counts:
+def read_party_grid(table: Table, columns: Columns, context: ReadContext) -> Counts:
     context.recognised = "a grid of two parties' projectors"
     context.notes.append("the rows are the first party's projectors, and the columns the second's")
-    columns = [c for c in columns if POLARISATION.fullmatch(setting_text(table.heading(c)))]
-    side.report({"first party": settings, "counts": columns})
-    mark, raw, blank = table.decimal_mark(columns), RawCounts(), []
-    for label, row in zip(labels, table.rows, strict=True):
-        for column in columns:
-            pair = setting_text(label) + setting_text(table.heading(column))
+    headings = _projector_headings(table, columns)
+    counts = [c for c in columns.unknown if c in headings]
+    columns.report({"first party": columns.settings, "counts": counts})
+    decimal_mark, raw, blank = table.decimal_mark(counts), RawCounts(), []
+    for label, row in zip(columns.labels, table.rows, strict=True):
+        for column in counts:
+            pair = setting_text(label) + headings[column]
             if row.cells[column]:
-                raw.add(pair, "", read_real(row.cells[column], row.place, mark), row.place)
-                side.add(raw, row, pair, mark)
+                columns.add(raw, pair, "", row, column, decimal_mark)
             else:
                 blank.append(pair)
     note_blank(blank + raw.settings, set(raw.settings), context)
     return single_projectors(raw, context)
+
+
+def _projector_headings(table: Table, columns: Columns) -> dict[int, str]:
+    headings = {c: setting_text(table.heading(c)) for c in columns.unknown}
+    return {c: text for c, text in headings.items() if POLARISATION.fullmatch(text)}
 
 
 def _detector_columns(
@@ -97,11 +85,7 @@ def _detector_columns(
     groups: dict[str, list[int]] = {}
     for column, name in names.items():
         groups.setdefault(name[1::2], []).append(column)
-    groups = {
-        parties: g
-        for parties, g in groups.items()
-        if len(g) == 2 ** len(set(parties)) == 2 ** len(parties)
-    }
+    groups = {key: g for key, g in groups.items() if len(g) == 2 ** len(set(key)) == 2 ** len(key)}
     if not groups:
         raise MubtomoError("the detector columns are incomplete: each party needs its H and its V")
 
@@ -119,11 +103,8 @@ def _detector_columns(
             f"choose others, as in --columns {','.join(names[c] for c in groups[busiest])}"
         )
     texts = [setting_text(label) for label in labels]
-    if (
-        not context.peek("letters")
-        and all(len(text) >= int(max(parties)) > 0 for text in texts)
-        and "0" not in parties
-    ):
+    have_letters = "0" not in parties and all(len(text) >= int(max(parties)) for text in texts)
+    if have_letters and not context.peek("letters"):
         labels = ["".join(text[int(party) - 1] for party in parties) for text in texts]
         context.notes.append(f"parties {listing(parties, 10)} are used, with H as the +1 outcome")
     return {column: names[column][::2] for column in groups[parties]}, labels

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,18 +45,17 @@ class Detected(Measurement):
         self.ideal, self.detectors = ideal, _checked(detectors, ideal.shape)
         self.dim, self.sites, self.shape = ideal.dim, ideal.sites, ideal.shape
         self.name, self.settings, self.labels = ideal.name, ideal.settings, ideal.labels
-        crosstalk, background, totals = (
-            self.detectors.crosstalk,
-            self.detectors.background,
-            self.detectors.totals,
-        )
+        known = self.detectors
+        crosstalk, background, totals = known.crosstalk, known.background, known.totals
         loses_counts = crosstalk is not None and np.abs(crosstalk.sum(axis=0) - 1).max() > 1e-12
         self.normalised = ideal.normalised and detectors.efficiency is None and not loses_counts
         self.default_method = "weighted" if detectors.is_offset else None
         self._shares: Reals | None = None
         if background is not None and totals is not None:
             self._shares = background / np.where(totals > 0, totals, np.inf)[:, None]
-            if (crowded := self._shares.sum(axis=1) >= 1).any():
+            # The share of each setting's counts that comes from the state.
+            self._signal = 1 - self._shares.sum(axis=1, keepdims=True)
+            if (crowded := self._signal <= 0).any():
                 raise MubtomoError(
                     f"the background of {self.settings[int(crowded.argmax())]} is no less than all "
                     "its counts; it must be in counts an outcome, and not already be subtracted"
@@ -134,12 +132,6 @@ class Detected(Measurement):
         from_state = (frequencies(table) - self._shares) / self._signal
         by_log_total = (slopes * (self._shares - (1 - self._signal) * from_state)).sum(axis=1)
         return float((by_log_total**2 / np.maximum(table.sum(axis=1), 1)).sum())
-
-    @cached_property
-    def _signal(self) -> Reals:
-        """(settings, 1): the share of the counts that comes from the state."""
-        shares = np.zeros(self.shape) if self._shares is None else self._shares
-        return 1 - shares.sum(axis=1, keepdims=True)
 
 
 def _checked(detectors: Detectors, shape: Sequence[int]) -> Detectors:

@@ -16,7 +16,8 @@ _SOLVER_TOLERANCE = 1e-13
 _SOLVER_STEPS = 20_000
 _NEWTON_TOLERANCE = 1e-6  # On exact data the next change is the square of this one.
 _NEWTON_STEPS = 30
-_LEAST_RATE = 1e-3
+_SETTLED_CHANGE = 1e-4  # A last Gauss–Newton step above this has not settled. A tuned choice.
+_LEAST_RATE = 1e-3  # A setting's rate below this share of white noise's is not trusted. Tuned.
 _LARGEST_GRAM = 8200
 
 
@@ -105,7 +106,7 @@ def fit_with_rates(effects: LinearMap, observed: Reals, roots: Reals) -> Complex
         if change < _NEWTON_TOLERANCE:
             break
     # With very few counts the steps can wander, and the fit at white noise's rates is then safer.
-    return state if change < 1e-4 else start
+    return state if change < _SETTLED_CHANGE else start
 
 
 def least_weights(effects: LinearMap, observable: Complexes, roots: Reals) -> Reals:

@@ -16,6 +16,7 @@ from mubtomo.support.errors import MubtomoError
 from mubtomo.support.memory import require_memory
 
 ROUNDING = 0.02  # What amplitudes typed with two or three digits can be off by.
+_HARMLESS_ERROR = ROUNDING / 10  # Kets this near a basis get no warning. A tuned choice.
 
 
 class Projectors(Measurement):
@@ -64,7 +65,7 @@ class Projectors(Measurement):
             self.shape = (self.kets.shape[0], self.kets.shape[1])
             rows, errors = _resolving_identity(self.kets)
             self._rows = rows.reshape(-1, self.dim)
-            self.warnings = self._judged(errors.max(), self.labels[errors.argmax()])
+            self.warnings = self._basis_warnings(errors.max(), self.labels[errors.argmax()])
         else:
             self.name, self.settings = f"{len(self.kets)} explicit projectors", ("all projectors",)
             self.shape = (1, len(self.kets))
@@ -107,7 +108,7 @@ class Projectors(Measurement):
             "exposure": self.exposure,
         }
 
-    def _judged(self, error: float, label: str) -> tuple[str, ...]:
+    def _basis_warnings(self, error: float, label: str) -> tuple[str, ...]:
         """Refuse kets that are far from a basis, and warn of those that are not just rounded."""
         if error > self._allowed_error:
             raise MubtomoError(
@@ -115,7 +116,7 @@ class Projectors(Measurement):
                 f"{error:.2g}, and rounding explains up to {ROUNDING}; kets are rows, and "
                 "projectors taken one at a time go in shape (K, d)"
             )
-        if error <= ROUNDING / 10:
+        if error <= _HARMLESS_ERROR:
             return ()
         return (
             f"the kets of setting {label} are off an orthonormal basis by {error:.2g}, so the "

@@ -18,9 +18,10 @@ from mubtomo.support.arrays import Array, Complexes, Integers, Mask, Reals
 from mubtomo.support.errors import MubtomoError
 
 _LARGEST_FACTOR = 32
-_LEAST_CONTRAST = 0.05
-_WEAK_DAMPING_FACTOR = 0.3
-_STEP = 1e-6
+_LEAST_CONTRAST = 0.05  # Undoing a lower readout contrast would magnify the noise over 20 times.
+_WEAK_DAMPING_FACTOR = 0.3  # Stronger damping than this is warned of. A tuned choice.
+_DIFFERENCE_STEP = 1e-6  # Of the finite difference by each readout error.
+_RESOLVED_ERRORS = 3  # A mirror's f² is resolved if it is this many standard errors above zero.
 
 
 class CalibratedScheme(Measurement):
@@ -112,27 +113,28 @@ class CalibratedScheme(Measurement):
         return self.scheme.invert(corrected * table.sum(axis=1, keepdims=True))
 
     def influence(self, observable: Complexes, table: Array) -> tuple[float, Reals]:
-        # A setting gives w·R⁻¹f / Σ R⁻¹f, whose slope is R⁻ᵀ(w − that value) / Σ R⁻¹f.
+        # A setting gives w·R⁻¹f / Σ R⁻¹f, whose gradient is R⁻ᵀ(w − that value) / Σ R⁻¹f.
         weights = self._readings(self.scheme.expand(observable, table.sum(axis=1)))
         observed = frequencies(self._readings(table))
         values = (weights * self._response.undo(observed)).sum(axis=1, keepdims=True)
-        slopes = self._response.damp(weights - values, inverse=True)
-        slopes = self._response.read(slopes, transposed=True, inverse=True)
-        return float(values.sum()), self._outcomes(slopes / self._shots_sent(observed))
+        gradient = self._response.damp(weights - values, inverse=True)
+        gradient = self._response.read(gradient, transposed=True, inverse=True)
+        return float(values.sum()), self._outcomes(gradient / self._shots_sent(observed))
 
     def response_variance(self, slopes: Reals, table: Array) -> float:
         if self.calibration.exact:
             return 0.0
         # The last steps of `influence`, undone, give the weights on the corrected frequencies.
-        observed, slopes = frequencies(self._readings(table)), self._readings(slopes)
-        centred = slopes - (slopes * observed).sum(axis=1, keepdims=True)
+        observed, gradient = frequencies(self._readings(table)), self._readings(slopes)
+        centred = gradient - (gradient * observed).sum(axis=1, keepdims=True)
         weights = self._response.damp(self._response.read(centred, transposed=True))
         weights *= self._shots_sent(observed)
         corrected = self._response.undo(observed)
-        by_flip = np.array([np.vdot(weights, r.undo(observed) - corrected) for r in self._nudged])
+        changes = [np.vdot(weights, r.undo(observed) - corrected) for r in self._perturbed]
         shots = self.calibration.readout.sum(axis=2)
         flips = (self._flips * shots + 0.5) / (shots + 1)  # No errors seen is not certainty.
-        readout = (by_flip / _STEP) ** 2 @ (flips * (1 - flips) / shots).ravel()
+        by_flip = np.array(changes) / _DIFFERENCE_STEP
+        readout = by_flip**2 @ (flips * (1 - flips) / shots).ravel()
         return float(readout) + self._response.mirror_variance(weights, corrected)
 
     @cached_property
@@ -148,8 +150,8 @@ class CalibratedScheme(Measurement):
         return _Response(self.sites, self.calibration, self._flips)
 
     @cached_property
-    def _nudged(self) -> list["_Response"]:
-        steps = _STEP * np.eye(self._flips.size).reshape(-1, *self._flips.shape)
+    def _perturbed(self) -> list["_Response"]:
+        steps = _DIFFERENCE_STEP * np.eye(self._flips.size).reshape(-1, *self._flips.shape)
         return [_Response(self.sites, self.calibration, self._flips + step) for step in steps]
 
     def _shots_sent(self, observed: Reals) -> Reals:
@@ -219,10 +221,10 @@ class _Response:
         if self.damping is None:
             return 0.0
         terms = self._parities(weights) * self._parities(corrected) / weights.shape[1]
-        slopes = np.zeros_like(self._squares)
+        gradient = np.zeros_like(self._squares)
         for source in self._sources():
-            np.add.at(slopes, source, -terms / (2 * self._squares[source]))
-        per_shot = self.read(self._parities(slopes[:-1]), transposed=True, inverse=True)
+            np.add.at(gradient, source, -terms / (2 * self._squares[source]))
+        per_shot = self.read(self._parities(gradient[:-1]), transposed=True, inverse=True)
         mirrors = self._calibration.mirrors
         seen = frequencies(mirrors)
         centred = per_shot - (seen * per_shot).sum(axis=1, keepdims=True)
@@ -236,16 +238,15 @@ class _Response:
         noise = np.broadcast_to(np.minimum(shots**-0.5, 1), squares.shape)
         ones = np.ones((1, squares.shape[1]))  # The row that "no mirror", −1, picks.
         self._squares = np.vstack([np.maximum(squares, noise), ones])
-        clear = np.vstack([squares > 3 * noise, ones > 0])
+        clear = np.vstack([squares > _RESOLVED_ERRORS * noise, ones > 0])
         self.resolved = all(clear[source].all() for source in self._sources())
         self.damping = np.sqrt(np.prod([self._squares[s] for s in self._sources()], axis=0))
 
     def _sources(self) -> list[tuple[Integers, Integers]]:
         """For each group, the (mirror, parity) that calibrates every (setting, parity)."""
         sources, below = [], self._n
-        for width, mirror in zip(
-            self._calibration.groups, self._calibration.mirror_of.T, strict=True
-        ):
+        groups, mirrors = self._calibration.groups, self._calibration.mirror_of.T
+        for width, mirror in zip(groups, mirrors, strict=True):
             below -= width
             parity = np.arange(2**self._n) & ((2**width - 1) << below)
             sources.append((mirror[:, None], parity[None]))

@@ -13,6 +13,8 @@ _LEAST_BLOCK_LANCZOS_DIM = 1025
 _BLOCK = 4
 _FEWEST_LANCZOS_STEPS = 10
 _MOST_LANCZOS_STEPS = 60
+_CLEARLY_ABOVE = 1.05  # Times the bound, so that the edge of the noise need not converge. Tuned.
+_LANCZOS_TOLERANCE = 0.01  # On an eigenvector's residual, relative to the bound. A tuned choice.
 
 
 def nearest_state(matrix: Complexes) -> tuple[Complexes, Reals]:
@@ -76,12 +78,12 @@ def eigenpairs_above(matrix: Complexes, bound: float) -> tuple[Reals, Complexes]
             space, block = np.hstack([space, block]), matrix @ block
             images = np.hstack([images, block])
             values, rotation = np.linalg.eigh(space.conj().T @ images)
-            found = values > 1.05 * bound + 1 / dim
+            found = values > _CLEARLY_ABOVE * bound + 1 / dim
             if np.count_nonzero(found) >= max(_BLOCK, space.shape[1] // 3) and step > 3:
                 break  # There may be many more.
             vectors = space @ rotation[:, found]
             errors = np.linalg.norm(images @ rotation[:, found] - vectors * values[found], axis=0)
-            if step >= _FEWEST_LANCZOS_STEPS and (errors < 0.01 * bound).all():
+            if step >= _FEWEST_LANCZOS_STEPS and (errors < _LANCZOS_TOLERANCE * bound).all():
                 return values[found][::-1], vectors[:, ::-1]
     values, vectors = np.linalg.eigh(matrix)
     return values[::-1], vectors[:, ::-1]

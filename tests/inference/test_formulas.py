@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import mubtomo as mt
 from mubtomo.inference.fitting.descent import minimise
 from mubtomo.inference.fitting.feasible import FeasibleSet
-from mubtomo.inference.fitting.hamiltonian import mixing
+from mubtomo.inference.fitting.hamiltonian import rhat_and_ess
 from mubtomo.inference.fitting.objectives import Likelihood
 
 import oracles
@@ -143,7 +143,7 @@ def test_r_hat_and_effective_samples_agree_with_arviz(correlation, offset):
     for step in range(1, 1000):
         series[:, step] += correlation * series[:, step - 1]
     series += offset * np.arange(4)[:, None]
-    r_hat, effective = mixing(series[..., None])
+    r_hat, effective = rhat_and_ess(series[..., None])
     assert r_hat == pytest.approx(arviz.rhat(series, method="split"), abs=1e-9)
     assert effective == pytest.approx(arviz.ess(series, method="mean"), rel=0.03)
 

@@ -20,8 +20,9 @@ from mubtomo.support.progress import track
 from mubtomo.support.seeds import resolve_seed, stream
 
 MAX_DIM = 64
-_CALIBRATION_DRAWS = 80
-_CONFLICT_CONFIDENCE = 0.995
+_CALIBRATION_DRAWS = 80  # Each costs a fit. A tuned choice.
+_CONFLICT_CONFIDENCE = 0.995  # High, so that the warning is rarely a false alarm.
+_DATA_OVER_PRIOR = 3  # Warn unless the shots outweigh the prior this many times. A tuned choice.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,11 +78,11 @@ class Bayes:
         samples = np.array([[density.state(x) for x in chain] for chain in points])
         elements = (samples.real + samples.imag).reshape(self.chains, self.draws, -1)
         purities = (elements**2).sum(axis=2, keepdims=True)
-        r_hat, effective = hamiltonian.mixing(np.concatenate([elements, purities], axis=2))
+        r_hat, ess = hamiltonian.rhat_and_ess(np.concatenate([elements, purities], axis=2))
         if counts.calibration is not None:
             samples = _with_calibration_noise(samples, counts, rank, stream(seed, "calibration"))
         conflict, weight = _prior_conflict(counts, purities), _prior_weight(counts, rank)
-        posterior = Posterior(samples, r_hat, effective, acceptance, conflict, weight)
+        posterior = Posterior(samples, r_hat, ess, acceptance, conflict, weight)
         return Estimate(samples.mean(axis=(0, 1)), self.name, counts, diagnostics=posterior)
 
 
@@ -119,10 +120,10 @@ def _prior_conflict(counts: Counts, purities: Reals) -> str | None:
 
 
 def _prior_weight(counts: Counts, rank: int) -> str | None:
-    worth = counts.dim * rank * (counts.dim + 1)  # Then dr = N/(d + 1) in `LogPosterior`.
-    if counts.total_shots >= 3 * worth:
+    effective_shots = counts.dim * rank * (counts.dim + 1)  # Then dr = N/(d + 1) in `LogPosterior`.
+    if counts.total_shots >= _DATA_OVER_PRIOR * effective_shots:
         return None
     return (
-        f"the prior weighs heavily against the data: it is worth about {worth:,} shots, and there "
-        f"are {counts.total_shots:,.0f}; the posterior is only as right as the prior"
+        f"the prior weighs heavily against the data: it is worth about {effective_shots:,} shots, "
+        f"and there are {counts.total_shots:,.0f}; the posterior is only as right as the prior"
     )

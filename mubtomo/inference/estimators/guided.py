@@ -8,7 +8,7 @@ import numpy as np
 from mubtomo.data.counts import Counts
 from mubtomo.inference.estimators.shrunk import Shrunk
 from mubtomo.inference.fitting.diagnostics import Guidance, Shrinkage
-from mubtomo.inference.fitting.frame_prior import Frame, FramePrior
+from mubtomo.inference.fitting.frame_prior import FramePrior, GuideBasis
 from mubtomo.inference.fitting.gaussian import LocalLikelihood
 from mubtomo.inference.result import Estimate
 from mubtomo.measurement.calibration import draw
@@ -22,16 +22,16 @@ from mubtomo.support.seeds import stream
 from mubtomo.support.threads import serial_blas
 
 MAX_DIM = 512
-_LEAST_OVERLAP = 0.5
-_SIMULATIONS = 12
-_REFITS = 3
+_LEAST_OVERLAP = 0.5  # Below this fidelity the errors are not small. A tuned choice.
+_SIMULATIONS = 12  # Few are needed, since the noise is pooled over elements. A tuned choice.
+_REFITS = 3  # Steps of Fisher scoring. A tuned choice.
 
 
 @dataclass(frozen=True, eq=False)
 class Guided:
     """The state of a device whose errors are small, seen from the circuit U that should prepare it.
 
-    In the frame σ = U†ρU the ideal state is |0⟩⟨0|, and a device's errors are nearly diagonal. So
+    In the basis σ = U†ρU the ideal state is |0⟩⟨0|, and a device's errors are nearly diagonal. So
     the diagonal p is free and positive, and σᵢⱼ gets the prior N(0, c pᵢ pⱼ). The data choose c,
     with another c for row 0, where coherent errors show. An element that stands well above its
     noise is never shrunk. If the data disagree with the guide, the result is `Shrunk`'s, and says
@@ -70,19 +70,17 @@ class Guided:
                 f"the counts {dim}; give the circuit of just the qubits under study"
             )
         unguided = Shrunk()(counts)
-        frame = Frame(self.unitary)
-        overlap = float(frame.into(unguided.rho)[0, 0].real)
+        basis = GuideBasis(self.unitary)
+        overlap = float(basis.into(unguided.rho)[0, 0].real)
         fallen_back = Guidance(unguided.converged, False, overlap, None)
         if overlap < _LEAST_OVERLAP or not isinstance(unguided.diagnostics, Shrinkage):
             return Estimate(unguided.rho, self.name, counts, diagnostics=fallen_back)
         with serial_blas(dim <= 128):
-            likelihood, free = (
-                LocalLikelihood(counts, unguided.rho),
-                FramePrior.free(frame, unguided.rho),
-            )
-            seen = frame.into(likelihood.posterior_mean(free))
+            likelihood = LocalLikelihood(counts, unguided.rho)
+            free = FramePrior.free(basis, unguided.rho)
+            seen = basis.into(likelihood.posterior_mean(free))
             noise = _element_noise(counts, unguided.rho, likelihood, free)
-            prior = FramePrior.fitted(frame, seen, noise)
+            prior = FramePrior.fitted(basis, seen, noise)
             if prior.parameters > _parameters(unguided.diagnostics, dim):
                 return Estimate(unguided.rho, self.name, counts, diagnostics=fallen_back)
             rho = unguided.rho
@@ -100,7 +98,7 @@ def _element_noise(
     squares = np.zeros(rho.shape)
     for _ in track(range(_SIMULATIONS), "Simulating the noise"):
         table = draw(np.maximum(counts.measurement.resampled(rng).forward(rho), 0), shots, rng)
-        squares += np.abs(free.frame.into(likelihood.posterior_mean(free, table) - rho)) ** 2
+        squares += np.abs(free.basis.into(likelihood.posterior_mean(free, table) - rho)) ** 2
     return squares / _SIMULATIONS
 
 

@@ -20,10 +20,15 @@ from mubtomo.support.threads import serial_blas
 
 _LARGEST_SERIAL = 1024
 _LARGEST_FROM_ONE = 32  # Up to this dimension it is quick to try every rank from 1.
-_FIRST_FLOOR = 0.3
-_LAST_FLOOR = 1e-3
+_FIRST_FLOOR = 0.3  # In counts; see `_FactorFit`. A tuned choice.
+_LAST_FLOOR = 1e-3  # Far below one count, so that it hardly moves the fit.
 _STALL = 1e-3  # A gain in total log-likelihood per step that no longer matters.
 _SEARCH_STALL = 1.0  # The same while ranks are compared, whose scores differ by thousands.
+_ROUGH_STALL = 100 * _STALL  # The same at the first floor. A tuned choice.
+_STALL_SIZE = 256  # A factor with more entries may stall at a gain larger in proportion. Tuned.
+_FEWEST_SHOTS = 16  # Just above e^e, so that "hq" never charges less than "aic".
+_LEAST_START_WEIGHT = 1e-3  # Shared among the columns, since one of zeros has no gradient. Tuned.
+_LEAST_RELATIVE_SIZE = 0.1  # Limits how far a light column is rescaled. A tuned choice.
 
 Criterion = Literal["aic", "hq", "bic"]
 
@@ -100,7 +105,7 @@ class LowRank:
         return Estimate(rho, self.name, counts, diagnostics=selection, spectrum=spectrum)
 
     def _score(self, fit: "_Optimum", shots: float) -> float:
-        log_shots = np.log(max(shots, 16))
+        log_shots = np.log(max(shots, _FEWEST_SHOTS))
         price = {"aic": 2, "hq": 2 * np.log(log_shots), "bic": log_shots}[self.criterion]
         return float(2 * fit.loss + price * (fit.rank * (2 * len(fit.factor) - fit.rank) - 1))
 
@@ -112,7 +117,7 @@ def _starting_factor(counts: Counts, linear: Complexes, rank: int | None) -> Com
         if len(spiked.heights):
             return spiked.vectors * np.sqrt(spiked.heights)
     values, vectors = top_eigenpairs(linear, rank or 1)
-    return vectors * np.sqrt(np.maximum(values, 1e-3 / len(values)))
+    return vectors * np.sqrt(np.maximum(values, _LEAST_START_WEIGHT / len(values)))
 
 
 def _narrowed(factor: Complexes) -> Complexes:
@@ -144,7 +149,7 @@ class _FactorFit:
         self.iterations = 0
 
     def improve(self, factor: Complexes, stall: float) -> _Optimum:
-        rough = self._descend(factor, _FIRST_FLOOR, max(100 * _STALL, stall))
+        rough = self._descend(factor, _FIRST_FLOOR, max(_ROUGH_STALL, stall))
         return self.polish(rough.factor, stall)
 
     def polish(self, factor: Complexes, stall: float) -> _Optimum:
@@ -163,21 +168,20 @@ class _FactorFit:
         np.maximum(q, 0, out=q)  # A noisy calibration can dip below zero.
         share = floor / np.maximum(self.likelihood.shots, q.shape[1])
         q += share * q.sum(axis=1, keepdims=True)
-        loss, slopes = self.likelihood.loss(q), self.likelihood.slopes(q, scale_free=True)
-        if slopes is None:
+        loss, by_q = self.likelihood.loss(q), self.likelihood.gradient(q, scale_free=True)
+        if by_q is None:
             raise MubtomoError("the low-rank fit reached a state that the measurement cannot see")
         del q
-        slopes += share * slopes.sum(axis=1, keepdims=True)
-        return loss, self._map.adjoint(slopes)
+        by_q += share * by_q.sum(axis=1, keepdims=True)
+        return loss, self._map.adjoint(by_q)
 
     def _descend(self, start: Complexes, floor: float, stall: float) -> _Optimum:
         from scipy.optimize import minimize
 
         left, sizes, _ = np.linalg.svd(start / np.linalg.norm(start), full_matrices=False)
         # In these units the loss has curvature near 1, also along the columns of little weight.
-        unit = (
-            np.sqrt(len(start) / self.likelihood.total) / np.maximum(sizes / sizes[0], 0.1) ** 0.5
-        )
+        relative_sizes = np.maximum(sizes / sizes[0], _LEAST_RELATIVE_SIZE)
+        unit = np.sqrt(len(start) / self.likelihood.total) / relative_sizes**0.5
 
         def unpack(x: Reals) -> Complexes:
             return x.view(complex).reshape(start.shape) * unit
@@ -188,10 +192,11 @@ class _FactorFit:
             return loss, (2 * (gradient @ factor) * unit).view(float).ravel()
 
         losses: list[float] = []
+        least_gain = 3 * stall * max(1, start.size / _STALL_SIZE)  # Over three steps.
 
         def stop_when_stalled(intermediate_result: Any) -> None:
             losses.append(intermediate_result.fun)
-            if len(losses) > 3 and losses[-4] - losses[-1] < 3 * stall * max(1, start.size / 256):
+            if len(losses) > 3 and losses[-4] - losses[-1] < least_gain:
                 raise StopIteration
 
         with serial_blas(len(start) <= _LARGEST_SERIAL):  # NumPy's and SciPy's threads compete.

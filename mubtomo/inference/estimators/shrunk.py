@@ -8,7 +8,7 @@ import numpy as np
 from mubtomo.data.counts import Counts
 from mubtomo.inference.fitting.descent import most_likely_state
 from mubtomo.inference.fitting.diagnostics import Shrinkage
-from mubtomo.inference.fitting.gaussian import LocalLikelihood, OfVariance
+from mubtomo.inference.fitting.gaussian import LocalLikelihood, VarianceFunction
 from mubtomo.inference.fitting.spikes import Spiked
 from mubtomo.inference.result import Estimate
 from mubtomo.inference.uncertainty.noise import noise_power
@@ -18,7 +18,8 @@ from mubtomo.support.progress import track
 from mubtomo.support.threads import serial_blas
 
 LARGEST_REFITTED = 1024
-_REFITS = 4
+_LARGEST_SMALL = 128  # Up to here refits are cheap, and BLAS gains nothing from threads.
+_REFITS_IF_SMALL, _REFITS_IF_LARGE = 4, 2  # Steps of Fisher scoring. Tuned choices.
 
 
 @dataclass(frozen=True)
@@ -54,17 +55,18 @@ class Shrunk:
         spiked = Spiked.of(linear, noise)
         rho = spiked.shrunk_in_place(linear)
         if dim <= LARGEST_REFITTED:
-            with serial_blas(dim <= 128):
+            with serial_blas(dim <= _LARGEST_SMALL):
                 rho = _refitted(counts, rho, len(spiked.heights), spiked.spread)
         diagnostics = Shrinkage(True, len(spiked.heights), spiked.signal_share)
         return Estimate(rho, self.name, counts, diagnostics=diagnostics)
 
 
 def _refitted(counts: Counts, rho: Complexes, kept: int, spread: float) -> Complexes:
-    values, vectors = _mended_spectrum(rho, kept)
-    for _ in track(range(_REFITS if counts.dim <= 128 else 2), "Refitting"):
+    values, vectors = _positive_eigh(rho, kept)
+    refits = _REFITS_IF_SMALL if counts.dim <= _LARGEST_SMALL else _REFITS_IF_LARGE
+    for _ in track(range(refits), "Refitting"):
         prior = _SpikedPrior(values, vectors[:, :kept], spread)
-        values, vectors = _mended_spectrum(LocalLikelihood(counts, rho).posterior_mean(prior), kept)
+        values, vectors = _positive_eigh(LocalLikelihood(counts, rho).posterior_mean(prior), kept)
         rho = compose(values, vectors)
     return rho
 
@@ -74,17 +76,16 @@ class _SpikedPrior:
 
     def __init__(self, values: Reals, top: Complexes, spread: float) -> None:
         dim, kept = top.shape
-        self._rest = dim - kept
-        self._top = top
-        self._projector = np.eye(dim) - self._top @ self._top.conj().T
+        self._top, self._rest = top, dim - kept
+        self._projector = np.eye(dim) - top @ top.conj().T
         floor = values[kept:].mean()
-        self.mean = (self._top * values[:kept]) @ self._top.conj().T + floor * self._projector
+        self.mean = (top * values[:kept]) @ top.conj().T + floor * self._projector
         # A block of trace w cannot be further than w from white noise, or it would not be positive.
         spread = min(spread, (floor * self._rest) ** 2)
         # The variances of the free directions, the block's trace, and its shape.
         self._variances = np.array([np.inf, np.inf if floor > 1e-12 else 0, spread / self._rest**2])
 
-    def scaled(self, matrix: Complexes, factor: OfVariance) -> Complexes:
+    def scaled(self, matrix: Complexes, factor: VarianceFunction) -> Complexes:
         free, of_trace, of_shape = factor(self._variances)
         block = matrix - self._top @ (self._top.conj().T @ matrix)
         block -= (block @ self._top) @ self._top.conj().T
@@ -92,14 +93,14 @@ class _SpikedPrior:
         return free * (matrix - block) + of_trace * white + of_shape * (block - white)
 
 
-def _mended_spectrum(rho: Complexes, kept: int) -> tuple[Reals, Complexes]:
+def _positive_eigh(rho: Complexes, kept: int) -> tuple[Reals, Complexes]:
     """Descending, with the small eigenvalues made positive at no cost to the kept ones."""
     values, vectors = np.linalg.eigh(rho)
     values, vectors = values[::-1].copy(), vectors[:, ::-1]
     rest, weight = values[kept:].copy(), values[kept:].sum()
     values[kept:] = 0
     if weight > 0:
-        mended = weight * simplex_weights(rest / weight)
-        values[kept : kept + len(mended)] = mended
+        positive = weight * simplex_weights(rest / weight)
+        values[kept : kept + len(positive)] = positive
     values = np.maximum(values, 0)
     return values / values.sum(), vectors

@@ -16,7 +16,7 @@ from mubtomo.support.arrays import Complexes, Reals
 from mubtomo.support.threads import serial_blas
 
 _TOLERANCE = 1e-10
-_SHARE_OF_MOVE = 0.01
+_TOLERANCE_PER_MOVE = 0.01  # A projection's precision, relative to the last move. A tuned choice.
 _LARGEST_SERIAL = 300
 
 
@@ -71,7 +71,7 @@ class Channels(FeasibleSet):
         result = _preserving_exactly(self._factor, d)
         if self._last is not None:
             move = float(np.linalg.norm(result - self._last))
-            self._tolerance = max(_SHARE_OF_MOVE * move, _TOLERANCE)
+            self._tolerance = max(_TOLERANCE_PER_MOVE * move, _TOLERANCE)
         self._last = result.copy()
         return result
 
@@ -104,5 +104,5 @@ def _preserving_exactly(factor: Complexes, d: int) -> Complexes:
     rows = factor.reshape(d, -1)
     values, vectors = np.linalg.eigh(d * rows @ rows.conj().T)
     whitening = (vectors / np.sqrt(np.maximum(values, 1e-300))) @ vectors.conj().T
-    mended = (whitening @ rows).reshape(factor.shape)
-    return mended @ mended.conj().T
+    corrected = (whitening @ rows).reshape(factor.shape)
+    return corrected @ corrected.conj().T

@@ -20,10 +20,11 @@ TOLERANCE = 1.0
 MAX_ITERATIONS = 5000
 
 _SERIAL_DIMS = range(17, 129)  # Here BLAS starts threads, and gains nothing by them.
-_STEP_GROWTH = 1.15
+_START_NOISE = 0.1  # The most white noise that is first mixed into the start. A tuned choice.
+_STEP_GROWTH = 1.15  # Each step first tries to be this much longer. A tuned choice.
 _MOST_HALVINGS = 80
 _CHECK_EVERY = 3
-_FAR = 30
+_FAR_FROM_OPTIMUM = 30  # A projected gradient of this many tolerances. A tuned choice.
 
 
 def minimise(
@@ -60,6 +61,7 @@ class _Descent:
     """FISTA with restarts: ρ ← project(y − step · G(y)), and then y ← ρ + β (ρ − the ρ before).
 
     ``q`` is always the forward map of a matrix. Being linear, it is extrapolated along with it.
+    ``q_gradient`` is the loss's derivative by q, whose adjoint map is G.
     """
 
     def __init__(self, objective: Objective, feasible: FeasibleSet, start: Complexes) -> None:
@@ -67,22 +69,22 @@ class _Descent:
         self._map = objective.measurement
         dim = self._map.dim
         # The start must give every outcome that occurred a probability well above zero.
-        mixing = min(0.1, self._map.shape[0] * dim / objective.total / 10)
+        white_share = min(_START_NOISE, self._map.shape[0] * dim / objective.total / 10)
         while True:
-            self.rho = (1 - mixing) * start + mixing * np.eye(dim) / dim
+            self.rho = (1 - white_share) * start + white_share * np.eye(dim) / dim
             self._q = self._map.forward(self.rho)
-            if (slopes := objective.slopes(self._q)) is not None:
+            if (q_gradient := objective.gradient(self._q)) is not None:
                 break
-            mixing = min(1, 10 * mixing)
-        self._slopes: Reals = slopes
+            white_share = min(1, 10 * white_share)
+        self._q_gradient: Reals = q_gradient
         self._step = self._map.shape[0] / (objective.total * dim)
 
     def run(self, tolerance: float, max_iterations: int) -> Convergence:
-        y, q, slopes = self.rho.copy(), self._q, self._slopes
+        y, q, q_gradient = self.rho.copy(), self._q, self._q_gradient
         t, iterations = 1.0, 0
         for iterations in track(iter(range(1, max_iterations + 1)), "Fitting"):  # No known total.
             previous, previous_q = self.rho, self._q
-            if (move := self._step_from(y, q, slopes)) is None:
+            if (move := self._step_from(y, q, q_gradient)) is None:
                 break
             if iterations % _CHECK_EVERY == 0 and self._certified(move, tolerance):
                 break
@@ -92,31 +94,31 @@ class _Descent:
             next_t = (1 + np.sqrt(1 + 4 * t**2)) / 2
             beta, t = (t - 1) / next_t, next_t
             q = self._q + beta * (self._q - previous_q)
-            if (extrapolated := self._objective.slopes(q)) is None:  # The loss is infinite there.
-                q, slopes, beta, t = self._q, self._slopes, 0.0, 1.0
+            if (extrapolated := self._objective.gradient(q)) is None:  # The loss is infinite there.
+                q, q_gradient, beta, t = self._q, self._q_gradient, 0.0, 1.0
             else:
-                slopes = extrapolated
+                q_gradient = extrapolated
             y = np.multiply(velocity, beta, out=velocity)
             y += self.rho
-        gap = self._feasible.gap(self._map.adjoint(self._slopes), self.rho)
+        gap = self._feasible.gap(self._map.adjoint(self._q_gradient), self.rho)
         return Convergence(gap < tolerance, iterations, gap, tolerance)
 
-    def _step_from(self, y: Complexes, q: Reals, slopes: Reals) -> Complexes | None:
+    def _step_from(self, y: Complexes, q: Reals, q_gradient: Reals) -> Complexes | None:
         """Move ``rho`` to a projected gradient step from y, and return that step."""
-        gradient = self._map.adjoint(slopes)
+        gradient = self._map.adjoint(q_gradient)
         self._step *= _STEP_GROWTH
         for _ in range(_MOST_HALVINGS):
-            goal = gradient * -self._step
-            goal += y
-            rho = self._feasible.project(goal)
+            unprojected = gradient * -self._step
+            unprojected += y
+            rho = self._feasible.project(unprojected)
             new_q = self._map.forward(rho)
-            new_slopes = self._objective.slopes(new_q)
-            if new_slopes is not None:
-                # Curvature from slopes: near the optimum, differences of the loss are all rounding.
-                move = np.subtract(rho, y, out=goal)
-                curvature = np.vdot(new_slopes - slopes, new_q - q)
+            new_gradient = self._objective.gradient(new_q)
+            if new_gradient is not None:
+                # Use gradients, since near the optimum differences of the loss are all rounding.
+                move = np.subtract(rho, y, out=unprojected)
+                curvature = np.vdot(new_gradient - q_gradient, new_q - q)
                 if self._step * curvature <= np.vdot(move, move).real + 1e-30:
-                    self.rho, self._q, self._slopes = rho, new_q, new_slopes
+                    self.rho, self._q, self._q_gradient = rho, new_q, new_gradient
                     return move
             self._step /= 2
         return None
@@ -124,6 +126,6 @@ class _Descent:
     def _certified(self, move: Complexes, tolerance: float) -> bool:
         """The gap is about as large as the projected gradient, so it is not tried far off."""
         projected_gradient = np.sqrt(np.vdot(move, move).real / self._feasible.rank) / self._step
-        if projected_gradient >= _FAR * tolerance:
+        if projected_gradient >= _FAR_FROM_OPTIMUM * tolerance:
             return False
-        return self._feasible.gap_is_below(self._map.adjoint(self._slopes), self.rho, tolerance)
+        return self._feasible.gap_is_below(self._map.adjoint(self._q_gradient), self.rho, tolerance)

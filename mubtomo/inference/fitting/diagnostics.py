@@ -11,16 +11,19 @@ GOOD_EFFECTIVE_SAMPLES = 100
 
 
 @dataclass(frozen=True)
-class Convergence:
+class _Record:
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Convergence(_Record):
     """``certificate`` bounds the log-likelihood (or χ²/2) that any state could still gain."""
 
     converged: bool
     iterations: int
     certificate: float
     tolerance: float
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
     def __str__(self) -> str:
         return (
@@ -29,7 +32,7 @@ class Convergence:
 
 
 @dataclass(frozen=True)
-class RankSelection:
+class RankSelection(_Record):
     """``scores`` holds the information criterion of each rank tried; the least wins."""
 
     converged: bool
@@ -37,9 +40,6 @@ class RankSelection:
     rank: int
     criterion: str | None
     scores: dict[int, float]
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
     def __str__(self) -> str:
         how = f"chosen by {self.criterion.upper()}" if self.criterion else "as given"
@@ -79,22 +79,19 @@ class Posterior:
 
 
 @dataclass(frozen=True)
-class Shrinkage:
+class Shrinkage(_Record):
     """``kept`` eigenvalues stood above the noise, and ``signal_share`` of the rest's spread."""
 
     converged: bool
     kept: int
     signal_share: float
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
     def __str__(self) -> str:
         return f"{counted(self.kept, 'eigenvalue')} kept, and {self.signal_share:.0%} of the rest"
 
 
 @dataclass(frozen=True)
-class Guidance:
+class Guidance(_Record):
     """Whether the guide was ``followed``, and how far the data agree with it.
 
     ``overlap`` is the unguided estimate's fidelity to the guide's state. ``coherent_error`` is the
@@ -105,9 +102,6 @@ class Guidance:
     followed: bool
     overlap: float
     coherent_error: float | None
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
     def __str__(self) -> str:
         if not self.followed:

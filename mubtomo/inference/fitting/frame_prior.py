@@ -1,18 +1,26 @@
-"""A prior for a state that is nearly diagonal in a known frame, fitted by its evidence."""
+"""A prior for a state that is nearly diagonal in a known basis, fitted by its evidence."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mubtomo.inference.fitting.gaussian import OfVariance
+from mubtomo.inference.fitting.gaussian import VarianceFunction
 from mubtomo.support.arrays import Complexes, Reals
 
-_SCALES = np.concatenate([[0], np.geomspace(1e-4, 1, 25)])
-_OUTLIER_ODDS = 0.05
+_SCALES = np.concatenate([[0], np.geomspace(1e-4, 1, 25)])  # The c to try. Positivity needs c ≤ 1.
+_OUTLIER_ODDS = 0.05  # About the chance that any ordinary element is taken for an outlier.
+_OUTLIER_VARIANCE = 100  # Times |σᵢⱼ|². Any large factor would do: it leaves the element unshrunk.
+_MIXTURE_SIZES = 12  # The exponentials in the diagonal's prior. A tuned choice.
+_SMALLEST_SIZE_DIVISOR = 30  # The smallest has the least standard error over this. A tuned choice.
+_EM_STEPS = 50  # Of expectation–maximisation, for the mixture's weights. A tuned choice.
+_MIXTURE_PSEUDO_COUNT = 0.1  # Keeps each size's weight above zero. A tuned choice.
+_MOST_DATA_SHARE = 0.95  # Below 1, so that the prior's variance is finite. A tuned choice.
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class GuideBasis:
+    """The columns of the ideal circuit's unitary U, in which a state is σ = U†ρU."""
+
     unitary: Complexes
 
     def into(self, rho: Complexes) -> Complexes:
@@ -30,42 +38,40 @@ class FramePrior:
     ``coherence`` is the root of Σ |σ₀ⱼ|², which is half the angle of a coherent error.
     """
 
-    frame: Frame
+    basis: GuideBasis
     mean: Complexes
     variances: Reals
     parameters: float = np.inf
     coherence: float = 0.0
 
-    def scaled(self, matrix: Complexes, factor: OfVariance) -> Complexes:
-        return self.frame.out_of(factor(self.variances) * self.frame.into(matrix))
+    def scaled(self, matrix: Complexes, factor: VarianceFunction) -> Complexes:
+        return self.basis.out_of(factor(self.variances) * self.basis.into(matrix))
 
     @classmethod
-    def free(cls, frame: Frame, rho: Complexes) -> "FramePrior":
-        return cls(frame, rho, np.full(rho.shape, np.inf))
+    def free(cls, basis: GuideBasis, rho: Complexes) -> "FramePrior":
+        return cls(basis, rho, np.full(rho.shape, np.inf))
 
     @classmethod
-    def fitted(cls, frame: Frame, seen: Complexes, squared_errors: Reals) -> "FramePrior":
+    def fitted(cls, basis: GuideBasis, seen: Complexes, squared_errors: Reals) -> "FramePrior":
         """``seen`` is an unbiased estimate of σ, and ``squared_errors`` is its noise, roughly."""
         dim = len(seen)
-        noise = _pooled(squared_errors)
-        p, mean, variance = _diagonal(seen.diagonal().real, noise.diagonal())
+        noise = _pooled_noise(squared_errors)
+        p, mean, variance = _diagonal_prior(seen.diagonal().real, noise.diagonal())
         squares, products = np.abs(seen) ** 2, np.outer(p, p)
         variances = np.zeros((dim, dim))
         rows, columns = np.triu_indices(dim, 1)
         for chosen in (rows == 0, rows > 0):
             at = rows[chosen], columns[chosen]
             if chosen.any():
-                variances[at] = _by_evidence(squares[at], noise[at], products[at])
+                variances[at] = _off_diagonal_variances(squares[at], noise[at], products[at])
         variances += variances.T
-        first = (squares * (variances / (variances + noise)) ** 2)[0]
+        coherence = (squares * (variances / (variances + noise)) ** 2)[0].sum() ** 0.5
         variances[np.diag_indices(dim)] = variance
         parameters = float((1 - noise / (variances + noise)).sum())
-        return cls(
-            frame, frame.out_of(np.diag(mean)), variances, parameters, float(first.sum() ** 0.5)
-        )
+        return cls(basis, basis.out_of(np.diag(mean)), variances, parameters, float(coherence))
 
 
-def _pooled(squared_errors: Reals) -> Reals:
+def _pooled_noise(squared_errors: Reals) -> Reals:
     """A few simulations tell the noise only for whole kinds of element."""
     dim = len(squared_errors)
     kinds = np.zeros((dim, dim), dtype=int)
@@ -76,7 +82,7 @@ def _pooled(squared_errors: Reals) -> Reals:
     return np.maximum(sums / np.maximum(sizes, 1), 1e-18)[kinds]
 
 
-def _by_evidence(squares: Reals, noise: Reals, products: Reals) -> Reals:
+def _off_diagonal_variances(squares: Reals, noise: Reals, products: Reals) -> Reals:
     """The variances c pᵢ pⱼ, or c (pᵢ pⱼ)², that make these |σᵢⱼ|² most likely.
 
     Rotations give the first law, and relaxation the second. An element too large for either, as a
@@ -86,14 +92,15 @@ def _by_evidence(squares: Reals, noise: Reals, products: Reals) -> Reals:
     laws = (products, products**2 / max(products.max(), 1e-150))
     candidates = np.concatenate([np.outer(_SCALES, law) for law in laws])
     # Outliers count for no more than the threshold, so that one does not raise c for all.
-    surprise = np.minimum(squares / (candidates + noise), threshold) + np.log(candidates + noise)
-    evidence = np.exp(surprise.sum(axis=1).min() - surprise.sum(axis=1))
+    totals = candidates + noise
+    negative_log_likelihood = (np.minimum(squares / totals, threshold) + np.log(totals)).sum(axis=1)
+    evidence = np.exp(negative_log_likelihood.min() - negative_log_likelihood)
     variances = evidence @ candidates / evidence.sum()
     is_outlier = squares > threshold * (variances + noise)
-    return np.where(is_outlier, 100 * squares, variances)
+    return np.where(is_outlier, _OUTLIER_VARIANCE * squares, variances)
 
 
-def _diagonal(seen: Reals, noise: Reals) -> tuple[Reals, Reals, Reals]:
+def _diagonal_prior(seen: Reals, noise: Reals) -> tuple[Reals, Reals, Reals]:
     """The diagonal's posterior mean, and a Gaussian prior for it that leads to the same posterior.
 
     The errors' weights are taken as exponential, of one of several sizes, in the mixture that the
@@ -102,24 +109,25 @@ def _diagonal(seen: Reals, noise: Reals) -> tuple[Reals, Reals, Reals]:
     from scipy.special import erfcx, log_ndtr
 
     y, s = seen[1:, None], np.sqrt(noise[1:, None])
-    sizes = np.geomspace(s.min() / 30, max(y.max(), s.max()), 12)
+    sizes = np.geomspace(s.min() / _SMALLEST_SIZE_DIVISOR, max(y.max(), s.max()), _MIXTURE_SIZES)
     centre = y - s**2 / sizes
     z = centre / s
     log_evidence = s**2 / (2 * sizes**2) - y / sizes - np.log(sizes) + log_ndtr(z)
     evidence = np.exp(log_evidence - log_evidence.max(axis=1, keepdims=True))
     mixture = np.full(len(sizes), 1 / len(sizes))
-    for _ in range(50):
-        chances = mixture * evidence
-        chances /= chances.sum(axis=1, keepdims=True)
-        mixture = (chances.sum(axis=0) + 0.1) / (len(y) + 0.1 * len(sizes))
+    for _ in range(_EM_STEPS):
+        memberships = mixture * evidence
+        memberships /= memberships.sum(axis=1, keepdims=True)
+        members = memberships.sum(axis=0) + _MIXTURE_PSEUDO_COUNT
+        mixture = members / (len(y) + _MIXTURE_PSEUDO_COUNT * len(sizes))
     # The moments of a Gaussian cut off at zero.
     hazard = np.sqrt(2 / np.pi) / erfcx(-np.minimum(z, 20) / np.sqrt(2))
     means, variances = centre + s * hazard, s**2 * np.maximum(1 - hazard * (hazard + z), 0)
-    p = (chances * means).sum(axis=1)
-    spread = (chances * (variances + (means - p[:, None]) ** 2)).sum(axis=1)
+    p = (memberships * means).sum(axis=1)
+    spread = (memberships * (variances + (means - p[:, None]) ** 2)).sum(axis=1)
 
     # The posterior takes the share k of what is seen, and the rest from the prior's mean.
-    k = np.minimum(spread / noise[1:], 0.95)
+    k = np.minimum(spread / noise[1:], _MOST_DATA_SHARE)
     mean, variance = (p - k * seen[1:]) / (1 - k), noise[1:] * k / (1 - k)
     first = 1 - p.sum()
     return np.append(max(first, 0), p), np.append(first, mean), np.append(np.inf, variance)

@@ -14,21 +14,21 @@ from typing import Protocol
 import numpy as np
 
 from mubtomo.data.counts import Counts
+from mubtomo.inference.fitting.objectives import PSEUDO_COUNT
 from mubtomo.measurement.inversion import Linearised, LinearMap, frequencies
 from mubtomo.support.arrays import Array, Complexes, Reals
 
-_HEDGE = 0.5  # In counts. It keeps the weight of an outcome that should never occur finite.
-_TOLERANCE = 3e-3
+_TOLERANCE = 3e-3  # On the squared residual, for each row of the matrix. A tuned choice.
 _MOST_STEPS = 150
 
-OfVariance = Callable[[Reals], Reals]
+VarianceFunction = Callable[[Reals], Reals]
 
 
 class Prior(Protocol):
     @property
     def mean(self) -> Complexes: ...
 
-    def scaled(self, matrix: Complexes, factor: OfVariance) -> Complexes:
+    def scaled(self, matrix: Complexes, factor: VarianceFunction) -> Complexes:
         """The matrix with each direction multiplied by ``factor`` of that one's variance."""
 
 
@@ -42,19 +42,18 @@ class LocalLikelihood:
         )
         self._p = np.maximum(self._map.forward(near), 0)
         shots = counts.shots[:, None]
-        self._weights = shots / (self._p + _HEDGE / np.maximum(shots, measurement.shape[1]))
+        self._weights = shots / (self._p + PSEUDO_COUNT / np.maximum(shots, measurement.shape[1]))
         self._table = counts.table
         # H along a direction with no symmetry stands for all of them, as a preconditioner.
         real = np.random.default_rng(0).normal(size=near.shape)
         probe = (real + real.T) + 1j * (real - real.T)
         probe -= probe.trace() / len(probe) * np.eye(len(probe))
-        self._typical = float(
-            np.vdot(self._weights, self._map.forward(probe) ** 2) / np.vdot(probe, probe).real
-        )
+        curvature = np.vdot(self._weights, self._map.forward(probe) ** 2)
+        self._typical_curvature = float(curvature / np.vdot(probe, probe).real)
 
     def posterior_mean(self, prior: Prior, table: Array | None = None) -> Complexes:
         """A variance of 0 holds its direction at the mean, and an infinite one frees it."""
-        h = self._typical
+        h = self._typical_curvature
 
         # With ρ = μ + D z and D² = V/(hV + 1), the system for z is close to the identity.
         def share_of_prior(variance: Reals) -> Reals:
@@ -74,12 +73,12 @@ class LocalLikelihood:
         return (rho + rho.conj().T) / (2 * rho.trace().real)
 
 
-def _conjugate_gradients(system: Callable[[Complexes], Complexes], goal: Complexes) -> Complexes:
-    """Solve system(z) = goal. Here z is in standard errors, so a fixed tolerance suits any data."""
-    z, residual, direction = np.zeros_like(goal), goal.copy(), goal.copy()
+def _conjugate_gradients(system: Callable[[Complexes], Complexes], b: Complexes) -> Complexes:
+    """Solve system(z) = b. Here z is in standard errors, so a fixed tolerance suits any data."""
+    z, residual, direction = np.zeros_like(b), b.copy(), b.copy()
     size = np.vdot(residual, residual).real
     for _ in range(_MOST_STEPS):
-        if size < _TOLERANCE * len(goal):
+        if size < _TOLERANCE * len(b):
             break
         image = system(direction)
         step = size / np.vdot(direction, image).real

@@ -12,10 +12,14 @@ from mubtomo.support.progress import track
 Density = Callable[[Reals, bool], tuple[float, Reals] | None]
 """(point, whether the value is needed) to (log density, gradient), or None where it is zero."""
 
-_ACCEPTANCE = 0.8
-_PATH_LENGTH = 2.0
-_MOST_LEAPS = 48
-_METRIC_UPDATES = (0.15, 0.3, 0.5, 0.8)
+_TARGET_ACCEPTANCE = 0.8  # The usual target for HMC.
+_PATH_LENGTH = 2.0  # In posterior widths. This and the rest are tuned choices, for fast mixing.
+_MOST_LEAPFROG_STEPS = 48
+_FIRST_STEP = 0.2
+_LENGTH_JITTER, _STEP_JITTER = (0.5, 1.5), (0.6, 1.2)  # Ranges of a random factor on each.
+_ADAPTATION_RATE = 1.5  # How fast the log of the step follows the acceptance.
+_METRIC_UPDATES = (0.15, 0.3, 0.5, 0.8)  # When the widths are re-estimated, as shares of warm-up.
+_OLD_WIDTH_DRAWS = 3  # The old widths then count as this many draws.
 
 
 @dataclass
@@ -28,23 +32,24 @@ class _Chain:
     def advance(self, density: Density, widths: Reals, step: float) -> float:
         """Propose one move, and return the probability with which it was accepted."""
         # Random sizes keep a path from closing on itself, or from always failing in a tight spot.
-        leaps = min(_MOST_LEAPS, int(np.ceil(_PATH_LENGTH * self.rng.uniform(0.5, 1.5) / step)))
-        stride = step * self.rng.uniform(0.6, 1.2) * widths
+        length = _PATH_LENGTH * self.rng.uniform(*_LENGTH_JITTER)
+        leapfrog_steps = min(_MOST_LEAPFROG_STEPS, int(np.ceil(length / step)))
+        stride = step * self.rng.uniform(*_STEP_JITTER) * widths
         initial = self.rng.normal(size=len(widths))
         point, value, gradient = self.point, self.value, self.gradient
         momentum = initial - stride * gradient / 2
-        for leap in range(1, leaps + 1):
+        for i in range(1, leapfrog_steps + 1):
             momentum = momentum + stride * gradient
             point = point + stride * momentum
-            if (found := density(point, leap == leaps)) is None:
+            if (found := density(point, i == leapfrog_steps)) is None:
                 return 0.0
             value, gradient = found
         momentum += stride * gradient / 2
-        gain = value - self.value + (initial @ initial - momentum @ momentum) / 2
-        chance = float(np.exp(min(0.0, float(gain)))) if np.isfinite(gain) else 0.0
-        if self.rng.random() < chance:
+        log_ratio = value - self.value + (initial @ initial - momentum @ momentum) / 2
+        acceptance = float(np.exp(min(0.0, float(log_ratio)))) if np.isfinite(log_ratio) else 0.0
+        if self.rng.random() < acceptance:
             self.point, self.value, self.gradient = point, value, gradient
-        return chance
+        return acceptance
 
 
 def sample(
@@ -60,23 +65,25 @@ def sample(
     chains = [_start_chain(density, x, widths, rng) for x, rng in zip(starts, streams, strict=True)]
     updates = [int(fraction * warmup) for fraction in _METRIC_UPDATES]
     points = np.empty((len(chains), warmup + draws, len(widths)))
-    chances = np.empty(warmup + draws)
-    step, last_update = 0.2, 0
+    acceptances = np.empty(warmup + draws)
+    step, last_update = _FIRST_STEP, 0
     for i in track(range(warmup + draws), "Sampling the posterior"):
-        chances[i] = np.mean([chain.advance(density, widths, step) for chain in chains])
+        acceptances[i] = np.mean([chain.advance(density, widths, step) for chain in chains])
         points[:, i] = [chain.point for chain in chains]
         if i < warmup:
-            step *= np.exp(1.5 * (chances[i] - _ACCEPTANCE) / np.sqrt(i - last_update + 1))
+            excess = acceptances[i] - _TARGET_ACCEPTANCE
+            step *= np.exp(_ADAPTATION_RATE * excess / np.sqrt(i - last_update + 1))
         if i in updates:
             recent = points[:, (2 * last_update + i) // 3 : i + 1]
             # The spread within each chain, since the chains may sit in different modes.
             number, variance = recent[..., 0].size, recent.var(axis=1, ddof=1).mean(axis=0)
-            widths = np.sqrt((number * variance + 3 * widths**2) / (number + 3))
+            squares = number * variance + _OLD_WIDTH_DRAWS * widths**2
+            widths = np.sqrt(squares / (number + _OLD_WIDTH_DRAWS))
             last_update = i
-    return points[:, warmup:], float(chances[warmup:].mean())
+    return points[:, warmup:], float(acceptances[warmup:].mean())
 
 
-def mixing(series: Reals) -> tuple[float, float]:
+def rhat_and_ess(series: Reals) -> tuple[float, float]:
     """The worst split R̂ and least effective sample size of (chains, draws, quantities)."""
     half = series.shape[1] // 2
     split = np.concatenate([series[:, :half], series[:, half : 2 * half]])

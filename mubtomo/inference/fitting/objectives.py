@@ -12,7 +12,7 @@ from mubtomo.measurement.inversion import frequencies
 from mubtomo.support.arrays import Reals
 
 _EXACT_SHOTS = 1e7  # The weight that an exact setting carries in a fit.
-_HEDGE = 0.5
+PSEUDO_COUNT = 0.5  # Jeffreys' prior. It keeps the weight of an unseen outcome finite.
 
 
 class Objective(ABC):
@@ -26,7 +26,7 @@ class Objective(ABC):
         self.total = float(self.shots.sum())
 
     @abstractmethod
-    def slopes(self, q: Reals) -> Reals | None:
+    def gradient(self, q: Reals) -> Reals | None:
         """The loss's derivative by each entry of q, or None where the loss is infinite."""
 
 
@@ -35,13 +35,13 @@ class Likelihood(Objective):
 
     def __init__(self, counts: Counts) -> None:
         super().__init__(counts)
-        self._unseen = self.table == 0
+        self._never_observed = self.table == 0
         self._observed = frequencies(self.table)
-        self._observed += self._unseen
+        self._observed += self._never_observed
 
-    def slopes(self, q: Reals, *, scale_free: bool = False) -> Reals | None:
+    def gradient(self, q: Reals, *, scale_free: bool = False) -> Reals | None:
         """With ``scale_free``, q may come from a matrix of any trace."""
-        ratios = self._where_seen(q)
+        ratios = self._where_observed(q)
         if ratios.min() <= 0:
             return None
         np.divide(self.table, ratios, out=ratios)
@@ -50,15 +50,15 @@ class Likelihood(Objective):
         return np.subtract(self.shots / q.sum(axis=1, keepdims=True), ratios, out=ratios)
 
     def loss(self, q: Reals) -> float:
-        ratios = self._where_seen(q)
+        ratios = self._where_observed(q)
         if ratios.min() <= 0:
             return np.inf
         np.log(np.divide(self._observed, ratios, out=ratios), out=ratios)
         return float(np.vdot(self.table, ratios) + np.vdot(self.shots, np.log(q.sum(axis=1))))
 
-    def _where_seen(self, q: Reals) -> Reals:
+    def _where_observed(self, q: Reals) -> Reals:
         """q, with 1 in place of the outcomes that never occurred."""
-        return np.where(self._unseen, 1.0, q)
+        return np.where(self._never_observed, 1.0, q)
 
 
 class WeightedSquares(Objective):
@@ -67,16 +67,16 @@ class WeightedSquares(Objective):
     def __init__(self, counts: Counts) -> None:
         super().__init__(counts)
         self._observed = frequencies(self.table)
-        size = self.shots + _HEDGE * self.table.shape[1]
-        hedged = (self.table + _HEDGE) / size
+        size = self.shots + PSEUDO_COUNT * self.table.shape[1]
+        hedged = (self.table + PSEUDO_COUNT) / size
         self._precision = (self.shots > 0) * (size + 1) / (hedged * (1 - hedged))
 
-    def slopes(self, q: Reals) -> Reals | None:
+    def gradient(self, q: Reals) -> Reals | None:
         if self.measurement.normalised:
             return self._precision * (q - self._observed)
         sums = q.sum(axis=1, keepdims=True)
         if sums.min() <= 0:
             return None
         p = q / sums
-        slopes = self._precision * (p - self._observed)
-        return (slopes - (slopes * p).sum(axis=1, keepdims=True)) / sums
+        gradient = self._precision * (p - self._observed)
+        return (gradient - (gradient * p).sum(axis=1, keepdims=True)) / sums

@@ -6,8 +6,8 @@ from mubtomo.data.counts import Counts
 from mubtomo.inference.fitting.objectives import Likelihood
 from mubtomo.support.arrays import Complexes, Reals
 
-_LARGEST_COORDINATE = 50
-_CLIMBS = 16
+_LARGEST_COORDINATE = 50  # The density is taken as zero beyond this, so that exp cannot overflow.
+_MODE_SEARCHES = 16  # Each starts from a draw of the prior. A tuned choice.
 _MINOR_MODE = 5  # A mode this far below the best, in log density, holds almost no weight.
 
 
@@ -50,8 +50,8 @@ class LogPosterior:
         """
         if self._rank == len(self._basis):
             return [self._near_fit] * count
-        beginnings = [self._near_fit] + [self._prior_draw(rng) for _ in range(_CLIMBS)]
-        peaks = sorted(map(self._climb, beginnings), key=lambda peak: -peak[0])
+        beginnings = [self._near_fit] + [self._prior_draw(rng) for _ in range(_MODE_SEARCHES)]
+        peaks = sorted(map(self._find_mode, beginnings), key=lambda peak: -peak[0])
         modes = [x for height, x in peaks if height > peaks[0][0] - _MINOR_MODE]
         states = np.array([self.state(x) for x in modes])
         chosen = [0]
@@ -70,13 +70,13 @@ class LogPosterior:
         triangle = self._triangle(x)
         factor = self._basis @ triangle
         q = self._map.forward(factor @ factor.conj().T)
-        if (slopes := self._likelihood.slopes(q, scale_free=True)) is None:
+        if (by_q := self._likelihood.gradient(q, scale_free=True)) is None:
             return None
         s, k, dr = np.vdot(triangle, triangle).real, self._k, self._dr
 
         # The derivative by conj(T), and from it the derivative by each real coordinate.
         by_triangle = ((k - dr) / s - k) * triangle
-        by_triangle -= self._basis.conj().T @ (self._map.adjoint(slopes) @ factor)
+        by_triangle -= self._basis.conj().T @ (self._map.adjoint(by_q) @ factor)
         by_diagonal = 2 * (by_triangle.take(self._diagonal) * triangle.take(self._diagonal)).real
         by_below = 2 * by_triangle.take(self._below).view(float)
         gradient = np.concatenate([by_diagonal + self._powers, by_below])
@@ -91,7 +91,7 @@ class LogPosterior:
         norm = np.sqrt(diagonal @ diagonal + below @ below)
         return np.concatenate([np.log(diagonal / norm), below / norm])
 
-    def _climb(self, x: Reals) -> tuple[float, Reals]:
+    def _find_mode(self, x: Reals) -> tuple[float, Reals]:
         """The height and place of the mode above x."""
         from scipy.optimize import minimize
 
@@ -101,9 +101,8 @@ class LogPosterior:
                 return np.inf, np.zeros_like(scaled)
             return -found[0], -found[1] * self.widths
 
-        result = minimize(
-            loss, x / self.widths, jac=True, method="L-BFGS-B", options={"maxiter": 200}
-        )
+        options = {"maxiter": 200}
+        result = minimize(loss, x / self.widths, jac=True, method="L-BFGS-B", options=options)
         return -float(result.fun), result.x * self.widths
 
     def _triangle(self, x: Reals) -> Complexes:

@@ -1,4 +1,4 @@
-"""A noisy matrix seen as a few large eigenvalues, the spikes, on a flat floor.
+"""A noisy matrix seen as a few large eigenvalues, the spikes, on a most_mixed floor.
 
 Noise Z with E tr Z² = d s² spreads equal eigenvalues into a semicircle of radius 2s. An eigenvalue
 θ above the floor stays apart from it if θ > s, and is seen at θ + s²/θ.
@@ -11,7 +11,8 @@ import numpy as np
 from mubtomo.states.projection import compose, eigenpairs_above
 from mubtomo.support.arrays import Complexes, Reals, row_blocks
 
-_UNSEEN_HEIGHT = 1.5  # In units of s. A taller spike is nearly always seen.
+_TALLEST_HIDDEN_SPIKE = 1.5  # In units of s. A taller spike is nearly always seen.
+_RADIUS_MARGIN = 1.2  # Noise eigenvalues can lie a little past the radius. A tuned choice.
 
 
 def true_spikes(seen: Reals, dim: int, radius: float) -> tuple[Reals, float]:
@@ -68,7 +69,8 @@ class Spiked:
         """The spikes, the floor, and as much of the rest as is signal and stays positive."""
         dim, rest = len(linear), len(linear) - len(self.heights)
         level = (1 - self.seen.sum()) / rest
-        share = min(self.signal_share, self.floor / (1.2 * self.radius + abs(level) + 1e-300))
+        reach = _RADIUS_MARGIN * self.radius + abs(level)
+        share = min(self.signal_share, self.floor / (reach + 1e-300))
         scale = 1 / (self.heights.sum() + dim * self.floor)
         on_spikes = scale * (self.heights - share * (self.seen - level))
         for rows in row_blocks(dim, dim):
@@ -91,11 +93,12 @@ def extreme_states(linear: Complexes, noise_power: float) -> tuple[Complexes, Co
     values, vectors = np.linalg.eigh(linear)
     s = np.sqrt(noise_power / dim)
     heights, floor = true_spikes(values[::-1], dim, 2 * s)
-    flat = floor + np.pad(heights, (0, dim - len(heights)))
+    most_mixed = floor + np.pad(heights, (0, dim - len(heights)))
 
-    lumpy = flat.copy()
+    least_mixed = most_mixed.copy()
     if floor < 2 * s:  # A higher floor is itself clear of the noise, and the fit is then regular.
-        hidden, tallest = dim - len(heights), floor + _UNSEEN_HEIGHT * s
-        lumpy[len(heights) :] = np.clip(hidden * floor - tallest * np.arange(hidden), 0, tallest)
-    largest_first = vectors[:, ::-1]
-    return compose(flat / flat.sum(), largest_first), compose(lumpy / lumpy.sum(), largest_first)
+        hidden, tallest = dim - len(heights), floor + _TALLEST_HIDDEN_SPIKE * s
+        weights = np.clip(hidden * floor - tallest * np.arange(hidden), 0, tallest)
+        least_mixed[len(heights) :] = weights
+    most, least = (compose(p / p.sum(), vectors[:, ::-1]) for p in (most_mixed, least_mixed))
+    return most, least

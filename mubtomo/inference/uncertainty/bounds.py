@@ -22,8 +22,10 @@ from mubtomo.support.errors import MubtomoError, brief, positive, whole_number
 from mubtomo.support.seeds import stream
 
 METRICS = ("fidelity", "frobenius", "trace_distance")
-_TRIALS = 50
-_TRIAL_CELLS = 500_000
+_TRIALS = 50  # Simulated experiments for each number of shots. A tuned choice.
+_TRIAL_CELLS = 500_000  # Large tables get fewer trials, to bound the time.
+_SUCCESS_RATE = 0.9  # The "nine experiments of ten" that `plan_shots` promises.
+_LEAST_GROWTH = 1.01  # Of the shots in each round, so that the search ends.
 
 
 @dataclass(frozen=True)
@@ -128,8 +130,8 @@ def plan_shots(
         error: the largest that you accept.
         target: the state of the fidelity.
         confidence: of the interval or the radius.
-        metric: "fidelity" is the longer arm of `fidelity_interval` in nine experiments of ten,
-            and the default given a target.
+        metric: "fidelity" is the larger half-width of `fidelity_interval` in nine experiments of
+            ten, and the default given a target.
             "frobenius" is the linear estimate's root-mean-square error, and the default otherwise.
             "trace_distance" is `confidence_radius`, which is rigorous and so asks for far more.
         state: the state that you expect. For fidelity the default is the worst mixture of the
@@ -187,10 +189,10 @@ def _fidelity_shots(
         while shots < 1e17:  # Counts could not be drawn past this.
             rng, each = stream(0, "plan"), np.full(len(p), ceil(shots))
             laws = (WeightedSum(levels, draw(p, each, rng)) for _ in range(trials))
-            arm = float(np.quantile([max(law.distances(z)) for law in laws], 0.9))
-            if arm <= error:
+            half_width = float(np.quantile([max(law.distances(z)) for law in laws], _SUCCESS_RATE))
+            if half_width <= error:
                 break
-            shots *= max(arm / error, 1.01)
+            shots *= max(half_width / error, _LEAST_GROWTH)
     return shots
 
 

@@ -10,8 +10,8 @@ from mubtomo.support.arrays import Complexes
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import stream
 
-_MOST_RESAMPLES = 30
-_RESAMPLED_ELEMENTS = 30_000
+_MOST_RESAMPLES = 30  # Each costs a linear inversion. A tuned choice.
+_RESAMPLED_ELEMENTS = 30_000  # Resample until about this many elements are averaged. Also tuned.
 
 
 def noise_power(counts: Counts, rho: Complexes) -> float:

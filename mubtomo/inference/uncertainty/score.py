@@ -15,8 +15,8 @@ import numpy as np
 
 from mubtomo.support.arrays import Array, Reals, row_blocks
 
-_LEVELS = 64
-_PSEUDO_COUNT = 0.5
+_LEVELS = 64  # Weights are merged into this many levels, for speed. A tuned choice.
+_PSEUDO_COUNT = 0.5  # As in Jeffreys' prior.
 _TOLERANCE = 1e-6
 
 
@@ -38,10 +38,10 @@ class WeightedSum:
         # distance from the weights' plain mean stands in.
         repeated = self._n >= 2
         off_centre = centred.mean(axis=1) ** 2
-        short = np.where(repeated, spread / np.maximum(self._n * (self._n - 1), 1), off_centre)
-        self._fixed_variance = other_variance + float(short.sum())
+        shortfall = np.where(repeated, spread / np.maximum(self._n * (self._n - 1), 1), off_centre)
+        self._fixed_variance = other_variance + float(shortfall.sum())
         self._variance = float((spread / self._n).sum()) + self._fixed_variance
-        self._third = float(((self._f * centred**3).sum(axis=1) / self._n**2).sum())
+        self._third_cumulant = float(((self._f * centred**3).sum(axis=1) / self._n**2).sum())
         self._one_shot = (centred**2).mean(axis=1) / self._n**2
 
     @property
@@ -56,7 +56,7 @@ class WeightedSum:
         """How far the bounds lie below and above the sum."""
         # When a few rare events make up the variance, the score test is too sure that they must
         # occur. So on that side the bound moves out by a third of one event, which is κ₃/κ₂.
-        event = self._third / self._variance if self._variance > 0 else 0.0
+        event = self._third_cumulant / self._variance if self._variance > 0 else 0.0
         below = self._distance(self._w - self._w.min(axis=1, keepdims=True), z, max(event, 0) / 3)
         above = self._distance(self._w.max(axis=1, keepdims=True) - self._w, z, max(-event, 0) / 3)
         return below, above

@@ -3,7 +3,7 @@
 import warnings
 
 import mubtomo as mt
-from mubtomo.report.scheme_plots import comparison_figure
+from mubtomo.studies.plots import comparison_figure
 
 from common import print_header, print_row, random_vector, save, whitened
 

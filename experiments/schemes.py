@@ -1,7 +1,7 @@
 """One complete set against block and Pauli schemes, at equal total shots and with no noise."""
 
 import mubtomo as mt
-from mubtomo.report.scheme_plots import comparison_figure
+from mubtomo.studies.plots import comparison_figure
 
 from common import print_header, print_row, random_vector, save
 

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from mubtomo.support.arrays import first_index, numeric
 from mubtomo.support.errors import MubtomoError, listing, positive
+from mubtomo.support.notebooks import ShownAsText
 
 
 @dataclass(frozen=True)
-class BasisCheck:
+class BasisCheck(ShownAsText):
     """The verdict of `check_bases`. It is true when nothing fails.
 
     Attributes:

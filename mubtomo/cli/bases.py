@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -41,9 +42,10 @@ def bases(
         )
     labels = [mub.labels[mub.index(name)] for name in label] if label else mub.labels
     if plot:
-        from mubtomo.report import scheme_plots, style
+        from mubtomo.report import illustration, scheme_plots, style
 
-        style.save_figure(scheme_plots.classes_figure(mub), plot)
+        panel = illustration.Panel(partial(scheme_plots.plot_classes, mub), size=(6, 6))
+        style.save_figure(style.panel_figure([[panel]]), plot)
     verdict = check_bases(mub.basis(name) for name in labels) if check else None
     if as_json:
         classes: list[dict[str, Any]] = [

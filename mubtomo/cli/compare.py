@@ -7,7 +7,6 @@ from typer import Argument, Exit, Option
 
 from mubtomo.cli import options as o
 from mubtomo.cli.analysis import INCOMPLETE
-from mubtomo.support.errors import MubtomoError
 
 
 def compare(
@@ -40,8 +39,9 @@ def compare(
     as_json: o.Json = False,
 ) -> None:
     """Compare estimators and schemes against total shots. Exits 1 if some fits fail."""
-    from mubtomo.cli.inputs import parse_channel, parse_system
-    from mubtomo.state_tomography.simulation import ideal_state
+    from mubtomo.cli.inputs import read_subject
+    from mubtomo.execution.options import RunOptions
+    from mubtomo.state_tomography.kind import StateTomography
     from mubtomo.states.foreign import is_circuit
     from mubtomo.studies import comparison, executors, sweep_table
     from mubtomo.support.files import IMAGE_SUFFIXES, writable
@@ -49,14 +49,12 @@ def compare(
     sweep_table.require_metric(metric)
     if plot:
         writable(plot, IMAGE_SUFFIXES)
-    named = {}
-    for text in states or ["cx" if process else "random:3"]:
-        if process:
-            named[text] = parse_channel(text)
-            continue
-        state, scheme = parse_system(text, None, levels, None, seed)
-        # A circuit is kept, since it guides the method "guided".
-        named[text] = state if is_circuit(state) and levels is None else ideal_state(state, scheme)
+    named = {
+        text: read_subject(text, process) for text in states or ["cx" if process else "random:3"]
+    }
+    for text, state in () if process else named.items():
+        if not is_circuit(state) or levels is not None:  # A circuit guides the method "guided".
+            named[text] = StateTomography(state).ideal(RunOptions(levels=levels, seed=seed))
     unsaved = None
     try:
         with executors.open_executor(workers, scheduler) as executor:
@@ -72,10 +70,9 @@ def compare(
                 executor=executor,
                 out=out,
                 process=process,
+                levels=levels if process else None,
             )
-    except MubtomoError as error:
-        if not hasattr(error, "comparison"):
-            raise
+    except comparison.UnsavedComparisonError as error:
         result, unsaved = error.comparison, error
     if as_json:
         o.print_json({"means": result.means(), "failures": list(map(asdict, result.failures))})
@@ -86,9 +83,10 @@ def compare(
         ):
             print(f"Warning: {problem}")
     if plot:
-        from mubtomo.report import scheme_plots, style
+        from mubtomo.report.style import save_figure
+        from mubtomo.studies.plots import comparison_figure
 
-        style.save_figure(scheme_plots.comparison_figure(result, metric), plot)
+        save_figure(comparison_figure(result, metric), plot)
     if unsaved is not None:
         print(f"Error: {unsaved}", file=sys.stderr)
     if unsaved is not None or any(row.status == "failed" for row in result.rows):

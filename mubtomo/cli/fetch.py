@@ -4,10 +4,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mubtomo.cli import options as o
-from mubtomo.cli.analysis import Analysis, with_analysis
+from mubtomo.cli.analysis import Analysis
+from mubtomo.cli.groups import with_groups
 
 
-@with_analysis
+@with_groups()
 def fetch(
     analysis: Analysis,
     run_file: Annotated[Path, Argument(metavar="RUN", help="The file that the run wrote.")],
@@ -20,12 +21,8 @@ def fetch(
     backend: Annotated[str | None, Option(help="By default, the one that the file names.")] = None,
     timeout: o.Timeout = None,
     condition: o.Condition = None,
-    target: o.Target = None,
-    lossy: o.Lossy = False,
-    observable: o.Observables = None,
 ) -> None:
     """Collect a run's jobs and analyse them. Exits 1 if the data are partial."""
-    from mubtomo.cli.loaded import show_loaded
     from mubtomo.execution.runs import hardware
 
     analysis.protect(run_file)
@@ -37,7 +34,6 @@ def fetch(
         timeout=timeout,
         condition=o.condition(condition),
     )
-    extra = {"run_file": str(run_file), "complete": counts.metadata["complete"]}
-    show_loaded(
-        analysis, counts, target, run_file.name, lossy=lossy, observables=observable or [], **extra
+    analysis.show_loaded(
+        counts, run_file.name, run_file=str(run_file), complete=counts.origin.complete
     )

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from mubtomo.cli import options as o
-from mubtomo.cli.analysis import Analysis, with_analysis
+from mubtomo.cli.analysis import Analysis
+from mubtomo.cli.groups import with_groups
 
 
 def _file_option(text: str, *names: str) -> Any:
@@ -19,13 +20,10 @@ def _bases_option(text: str, *names: str) -> Any:
     return Option(*names, help=text, rich_help_panel="Your own bases")
 
 
-@with_analysis
+@with_groups()
 def fit(
     analysis: Analysis,
     file: Annotated[Path, Argument(help="Saved counts, a run file, a table, JSON, or an array.")],
-    target: o.Target = None,
-    lossy: o.Lossy = False,
-    observable: o.Observables = None,
     scheme: Annotated[
         str | None, _file_option("What was measured, if the file does not say.")
     ] = None,
@@ -87,45 +85,9 @@ def fit(
     ] = False,
 ) -> None:
     """Estimate a state or a process from saved or laboratory counts."""
-    from mubtomo.cli.loaded import show_loaded
-    from mubtomo.readers.loading import load
+    from mubtomo.readers.loading import read_source
+    from mubtomo.readers.options import Options
 
     analysis.protect(file)
-    counts = load(
-        file,
-        scheme=scheme,
-        manifest=manifest,
-        shots=shots,
-        exact=exact,
-        reverse_bits=reverse_bits,
-        outcomes=outcomes,
-        flip_r=flip_r,
-        columns=columns,
-        letters=o.numbers(letters, "--letters", 1) or (),
-        decimal=decimal,
-        sheet=sheet,
-        variable=variable,
-        axes=axes,
-        conf=conf,
-        register=register,
-        order=order,
-        time=time,
-        background=background,
-        efficiency=efficiency,
-        crosstalk=crosstalk,
-        accidentals=accidentals,
-        select=select,
-        bases=bases or None,
-        parties=parties,
-        conjugate=conjugate,
-        ket_columns=ket_columns,
-    )
-    show_loaded(
-        analysis,
-        counts,
-        target,
-        file.name,
-        lossy=lossy,
-        observables=observable or [],
-        flip_r=flip_r,
-    )
+    converted = {"letters": o.numbers(letters, "--letters", 1), "bases": bases or None}
+    analysis.show_loaded(read_source(file, Options.among(locals() | converted)), file.name, flip_r)

@@ -9,7 +9,7 @@ from typer import Argument, BadParameter, Option
 
 from mubtomo.support.errors import MubtomoError, brief, dimension, whole_number
 
-_FIT, _OUT = "Estimate", "Output"
+FIT, OUT = "Estimate", "Output"
 
 
 def _levels(text: str) -> int:
@@ -33,61 +33,22 @@ Levels = Annotated[
     int | None,
     Option(parser=_levels, metavar="N", help="The levels of each site: 3 for qutrits."),
 ]
-TotalShots = Annotated[
-    str | None, Option(help="In place of --shots: over all circuits, calibration included.")
-]
-Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
-Qubits = Annotated[
-    str | None, Option(help="The qubits under study, as in 2,0; the first becomes 0.")
-]
 Condition = Annotated[
     str | None, Option(help="Keep the shots with these registers, as in a=1,b=0.")
 ]
-Calibrate = Annotated[
-    bool | None,
-    Option(help="Measure the measurement's own noise. On by default if there is noise."),
-]
-Twirls = Annotated[int, Option(help="Split each circuit's shots over this many Pauli twirls.")]
 Timeout = Annotated[float | None, Option(help="The most seconds to wait for the jobs.")]
-Noise = Annotated[
-    str,
-    Option(help="A fake backend such as fake_manila, or GATE:READ0:READ1 as in 0.02:0.01:0.04."),
-]
-BACKEND_HELP = "aer, a fake backend such as fake_manila, or a device of your IBM account."
-Backend = Annotated[str | None, Option(help=BACKEND_HELP)]
-Layout = Annotated[str | None, Option(help="A physical qubit for each of the circuit's.")]
-Preview = Annotated[bool, Option("--preview", "--dry-run", help="Show the cost; submit nothing.")]
-RunFile = Annotated[Path | None, Option(help="Where to record the jobs.")]
-Wait = Annotated[bool, Option(help="Wait for the counts, or leave them to fetch.")]
 Polynomial = Annotated[str | None, Option(help="Irreducible; coefficients ascend, as in 1,1,0,1.")]
 
-Method = Annotated[
-    str | None,
-    Option(
-        help="linear, projected, weighted, mle, lowrank, bayes, shrunk or guided. By default mle, "
-        "and projected above d = 256.",
-        rich_help_panel=_FIT,
-    ),
-]
-Rank = Annotated[int | None, Option(help="For lowrank and bayes.", rich_help_panel=_FIT)]
 Target = Annotated[
     str | None,
     Option(
-        help="A named state, a ket such as HH+iVV, a gate's name, or a file.", rich_help_panel=_FIT
+        help="A named state, a ket such as HH+iVV, a gate's name, or a file.", rich_help_panel=FIT
     ),
 ]
-Mitigate = Annotated[bool, Option(help="Use the counts' calibration.", rich_help_panel=_FIT)]
-Lossy = Annotated[bool, Option("--lossy", help="Let a process lose shots.", rich_help_panel=_FIT)]
-Observables = Annotated[
-    list[str] | None,
-    Option(help="For a survey, a Pauli such as 'X0 Z7'; repeatable.", rich_help_panel=_FIT),
-]
-Confidence = Annotated[float, Option(help="Of the intervals.", rich_help_panel=_FIT)]
+Confidence = Annotated[float, Option(help="Of the intervals.", rich_help_panel=FIT)]
 
-Save = Annotated[Path | None, Option(help="Save the counts: .json or .npz.", rich_help_panel=_OUT)]
-Plot = Annotated[Path | None, Option(help="Draw to a .png, .pdf or .svg.", rich_help_panel=_OUT)]
-Report = Annotated[Path | None, Option(help="Write an HTML page.", rich_help_panel=_OUT)]
-Json = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=_OUT)]
+Plot = Annotated[Path | None, Option(help="Draw to a .png, .pdf or .svg.", rich_help_panel=OUT)]
+Json = Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=OUT)]
 
 
 def words(text: str) -> list[str]:
@@ -101,14 +62,6 @@ def number(text: str, name: str, minimum: int = 1) -> int:
     except ValueError:
         value = text
     return whole_number(value, name, minimum=minimum)
-
-
-def optional_number(text: str | None, name: str) -> int | None:
-    return None if text is None else number(text, name)
-
-
-def shots_or_exact(text: str) -> int | None:
-    return None if text.lower() in ("exact", "none") else number(text, "--shots")
 
 
 def numbers(text: str | None, name: str, minimum: int = 0) -> list[int] | None:

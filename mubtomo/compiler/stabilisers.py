@@ -1,5 +1,6 @@
 """The stabilisers of a Clifford circuit's state. Labels are Qiskit's, with qubit 0 last."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -67,10 +68,21 @@ def stabiliser_values(clifford: Clifford, labels: list[str]) -> Integers:
     return np.where(back.x.any(axis=1), 0, 1 - back.phase)
 
 
+def state_fingerprint(clifford: Clifford) -> str:
+    """A hash of the reduced, signed generators, which all circuits of one state share."""
+    x, z = np.hsplit(_reduced_generators(clifford).astype(bool), 2)
+    labels = PauliList.from_symplectic(z, x).to_labels()
+    text = f"{labels}{stabiliser_values(clifford, labels).tolist()}"
+    return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+
+
+def _reduced_generators(clifford: Clifford) -> Integers:
+    return row_reduce(np.hstack([clifford.stab_x, clifford.stab_z]).astype(int), 2)[0]
+
+
 def is_entangled_throughout(clifford: Clifford) -> bool:
     """Whether no cut leaves a product. If one did, no reduced generator would cross it."""
     n = clifford.num_qubits
-    reduced, _ = row_reduce(np.hstack([clifford.stab_x, clifford.stab_z]).astype(int), 2)
-    supports = (np.flatnonzero(row[:n] | row[n:]).tolist() for row in reduced)
+    supports = (np.flatnonzero(g[:n] | g[n:]).tolist() for g in _reduced_generators(clifford))
     links = Graph.of(n, ((support[0], qubit) for support in supports for qubit in support))
     return n > 1 and rx.is_connected(links.to_rustworkx())

@@ -1,24 +1,28 @@
 """Counts: what a measurement saw, with all that is needed to interpret it."""
 
-import json
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mubtomo.data import counts_file
+from mubtomo.data.base import Data, require_data, texts
+from mubtomo.data.counts_file import restored_measurement, saved_measurement
+from mubtomo.data.origin import Origin
 from mubtomo.measurement.base import Measurement
 from mubtomo.measurement.calibration import AnyCalibration, pooled, resample
 from mubtomo.measurement.inversion import frequencies
 from mubtomo.measurement.scheme import SchemeLike, as_measurement
 from mubtomo.support.arrays import Array, Reals, first_index, frozen, numeric, row_blocks
-from mubtomo.support.errors import MubtomoError, warn
-from mubtomo.support.files import PathLike
+from mubtomo.support.errors import MubtomoError
+from mubtomo.support.files import check_format
 from mubtomo.support.memory import require_memory
 
+FORMAT = "mubtomo-counts"
+VERSION = 2
+_KINDS_OF_VERSION_1 = ("scheme", "projectors")
 _MOST_SHOTS = 2.0**62
 _ROUNDED = 0.02
 _TAKEN_AS_PROBABILITIES = (
@@ -31,7 +35,7 @@ _MAYBE_PERCENTAGES = (
 )
 
 
-class Counts:
+class Counts(Data):
     """An immutable table of counts. Two tables of the same scheme add up.
 
     Args:
@@ -45,6 +49,7 @@ class Counts:
         metadata: anything that JSON can hold.
         notes: remarks for the summary, such as the conventions that a file was read with.
         warnings: problems for the summary.
+        origin: where they came from. The functions that make counts fill it in.
 
     Attributes:
         scheme: the measurement, taken as noiseless.
@@ -59,14 +64,12 @@ class Counts:
         (['Z', 'Y', 'X'], <Counts of scheme 2: 600 shots>)
     """
 
+    kind = "state"
     scheme: Measurement
     measurement: Measurement
     values: Array
     exact: bool
     leakage: Array
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    _metadata: str
 
     def __init__(
         self,
@@ -79,6 +82,7 @@ class Counts:
         metadata: Mapping[str, Any] | None = None,
         notes: Iterable[str] = (),
         warnings: Iterable[str] = (),
+        origin: Origin | None = None,
     ) -> None:
         measurement = as_measurement(scheme)
         if calibration is not None:
@@ -91,40 +95,39 @@ class Counts:
         if leakage is None:
             leakage = np.zeros(len(totals), dtype=int)
         lost = _as_counts(leakage, totals.shape, "the leakage")
-        doubts = _texts(warnings)
+        warnings = texts(warnings)
         sent = totals + lost
         off_by = float(np.abs(sent[totals > 0] - 1).max())
         if exact is None:
             exact = array.dtype.kind == "f" and bool(array.max() <= 1 + _ROUNDED)
             if exact and off_by > 1e-6:
-                doubts += (_TAKEN_AS_PROBABILITIES,)
+                warnings += (_TAKEN_AS_PROBABILITIES,)
             elif array.dtype.kind == "f" and np.allclose(sent[totals > 0], 100, rtol=1e-3):
-                doubts += (_MAYBE_PERCENTAGES,)
+                warnings += (_MAYBE_PERCENTAGES,)
         elif exact and off_by > _ROUNDED:
             raise MubtomoError("exact probabilities must sum to 1 in every measured setting")
         if exact and off_by > 1e-6:
             sent = np.where(sent > 0, sent, 1)
             array = frozen((array.reshape(len(sent), -1) / sent[:, None]).reshape(array.shape))
             lost = frozen(lost / sent)
-        try:
-            metadata_text = json.dumps(dict(metadata or {}), allow_nan=False)
-        except (TypeError, ValueError) as error:
-            raise MubtomoError(f"metadata must be a mapping that JSON can hold: {error}") from None
         vars(self).update(
             scheme=measurement.without_calibration(),
             measurement=measurement,
             values=array,
             exact=bool(exact),
             leakage=lost,
-            notes=_texts(notes),
-            warnings=_texts(doubts),
-            _metadata=metadata_text,
+            calibration=measurement.calibration,
         )
+        self._set_remarks(metadata, origin, notes, warnings)
 
     @property
     def dim(self) -> int:
         """The dimension d of the state."""
         return self.scheme.dim
+
+    @property
+    def sites(self) -> tuple[int, ...]:
+        return tuple(self.scheme.sites)
 
     @property
     def table(self) -> Array:
@@ -138,23 +141,12 @@ class Counts:
 
     @property
     def total_shots(self) -> float:
-        """The shots of all settings, without leakage or calibration."""
         return self.shots.sum().item()
 
     @property
     def frequencies(self) -> Reals:
         """The values, divided by their setting's sum."""
         return frequencies(self.table).reshape(self.values.shape)
-
-    @property
-    def metadata(self) -> dict[str, Any]:
-        """A copy of what was given as ``metadata``."""
-        return json.loads(self._metadata)
-
-    @property
-    def calibration(self) -> AnyCalibration:
-        """The calibration's counts; for joined runs a tuple of them; None if there are none."""
-        return self.measurement.calibration
 
     @cached_property
     def missing_parameters(self) -> int | None:
@@ -167,13 +159,8 @@ class Counts:
         """Seeds a simulation, so that it repeats for these counts and differs for any others."""
         return zlib.crc32(self.values.data)
 
-    def replace(self, **changes: Any) -> "Counts":
-        """A copy with some of the constructor's arguments changed."""
-        return Counts(**(self._arguments() | changes))
-
-    def without_calibration(self) -> "Counts":
-        """The same counts, with the measurement taken as noiseless."""
-        return self if self.calibration is None else self.replace(calibration=None)
+    def as_counts(self) -> "Counts":
+        return self
 
     def resampled(self, rng: np.random.Generator) -> "Counts":
         """Another experiment that these frequencies could have given, calibration included."""
@@ -182,13 +169,17 @@ class Counts:
         values = resample(self.table, rng).reshape(self.values.shape)
         return self.replace(values=values, scheme=self.measurement.resampled(rng), calibration=None)
 
-    def save(self, path: PathLike) -> None:
-        """Write a self-contained ``.json`` or ``.npz`` file, atomically."""
-        counts_file.write(path, self._arguments())
+    def _arguments(self) -> dict[str, Any]:
+        names = ("scheme", "values", "exact", "leakage", "calibration")
+        return {name: getattr(self, name) for name in names}
 
-    def __add__(self, other: "Counts") -> "Counts":
-        if not isinstance(other, Counts):
-            return NotImplemented
+    def _document(self) -> dict[str, Any]:
+        measured = saved_measurement(self.measurement, self.exact)
+        version = 1 if measured["scheme"]["kind"] in _KINDS_OF_VERSION_1 else VERSION
+        seen = {"counts": self.values, "leakage": self.leakage}
+        return {"format": FORMAT, "version": version, **measured, **seen}
+
+    def _added(self, other: "Counts") -> tuple["Counts", bool]:
         if self.scheme != other.scheme:
             raise MubtomoError(
                 "counts add only when their schemes agree in bases, polynomial and frame; "
@@ -197,77 +188,38 @@ class Counts:
         if self.exact or other.exact:
             raise MubtomoError("exact probabilities have no shots, so they do not add")
         calibration, same_noise = pooled(self.calibration, other.calibration)
-        doubts = [*self.warnings, *other.warnings]
-        if not same_noise:
-            doubts.append(
-                "the added runs were calibrated with different noise, and one pooled calibration "
-                "biases the estimate; use join([a, b]), which keeps each run's own"
-            )
-            warn(doubts[-1])
-        return Counts(
-            self.scheme,
-            self.values + other.values,
-            exact=False,
-            leakage=self.leakage + other.leakage,
-            calibration=calibration,
-            metadata=common_metadata([self, other]),
-            notes=self.notes + other.notes,
-            warnings=doubts,
-        )
+        values, leakage = self.values + other.values, self.leakage + other.leakage
+        return self.replace(values=values, leakage=leakage, calibration=calibration), same_noise
 
-    def __radd__(self, other: int) -> "Counts":
-        return self if other == 0 else NotImplemented  # Lets sum() start from 0.
-
-    def __eq__(self, other: object) -> bool:
+    def _same_as(self, other: "Counts") -> bool:
         return (
-            isinstance(other, Counts)
-            and (self.scheme, self.exact) == (other.scheme, other.exact)
+            (self.scheme, self.exact) == (other.scheme, other.exact)
             and self.calibration == other.calibration
             and np.array_equal(self.values, other.values)
             and np.array_equal(self.leakage, other.leakage)
         )
-
-    def __hash__(self) -> int:
-        return hash((self.scheme, self.total_shots))
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"Counts are immutable; use counts.replace({name}=...)")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _from_arguments, (self._arguments(),)
 
     def __repr__(self) -> str:
         amount = "exact probabilities" if self.exact else f"{self.total_shots:,.0f} shots"
         calibrated = ", calibrated" if self.calibration else ""
         return f"<Counts of {self.scheme.title}: {amount}{calibrated}>"
 
-    def _arguments(self) -> dict[str, Any]:
-        names = "scheme values exact leakage calibration metadata notes warnings"
-        return {name: getattr(self, name) for name in names.split()}
+
+def read_counts(document: Any) -> Counts:
+    check_format(document, FORMAT, VERSION)
+    measurement, exact = restored_measurement(document)
+    return Counts(measurement, document["counts"], exact=exact, leakage=document.get("leakage"))
 
 
 def require_counts(counts: object, *, mitigate: bool = True) -> Counts:
     """Check that the argument is a `Counts`. Without ``mitigate``, drop its calibration."""
-    if hint := getattr(counts, "_in_place_of_counts", None):
+    data = require_data(counts, mitigate=mitigate)
+    if not isinstance(data, Counts):
         raise MubtomoError(
-            f"this needs one state's Counts, and got {type(counts).__name__}; {hint}"
+            f"this needs one state's Counts, and got {type(data).__name__}; estimate them and use "
+            "the result's own methods, or take some sites' counts with records.marginal([0, 1])"
         )
-    if not isinstance(counts, Counts):
-        raise MubtomoError(
-            f"Counts are needed, got {type(counts).__name__}; make them with "
-            "Counts(scheme, array), load(path) or simulate(state)"
-        )
-    return counts if mitigate else counts.without_calibration()
-
-
-def common_metadata(runs: Sequence[Counts]) -> dict[str, Any]:
-    """The entries on which all the runs agree."""
-    first, *others = (run.metadata for run in runs)
-    return {key: value for key, value in first.items() if all(o.get(key) == value for o in others)}
-
-
-def _from_arguments(arguments: dict[str, Any]) -> Counts:
-    return Counts(**arguments)
+    return data
 
 
 def _require_possible(values: Array, measurement: Measurement) -> None:
@@ -275,10 +227,6 @@ def _require_possible(values: Array, measurement: Measurement) -> None:
     if (counted := cells[values.take(cells) != 0]).size:
         where = [int(index) for index in np.unravel_index(counted[0], values.shape)]
         raise MubtomoError(f"entry {where} has counts, but its effect is zero, so it cannot occur")
-
-
-def _texts(texts: Iterable[str]) -> tuple[str, ...]:
-    return (texts,) if isinstance(texts, str) else tuple(dict.fromkeys(map(str, texts)))
 
 
 def _as_counts(values: ArrayLike, shape: tuple[int, ...], name: str) -> Array:

@@ -1,4 +1,4 @@
-"""The counts file, as docs/file-format.md describes it.
+"""The two forms of a file of saved data, as docs/file-format.md describes them.
 
 Both forms hold one document. JSON writes its arrays as lists. An ``.npz`` keeps each array as a
 member named by its path in the document, and the rest as JSON in the member ``header``.
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mubtomo.measurement.base import Measurement
 from mubtomo.measurement.calibration import restore_calibration, saved_calibration
 from mubtomo.measurement.saved import restore_measurement
 from mubtomo.support.arrays import Array
@@ -19,42 +20,19 @@ from mubtomo.support.files import (
     MAX_TEXT_BYTES,
     PathLike,
     atomic_writer,
-    check_format,
     parse_json,
     well_formed,
     writable,
     write_text,
 )
 
-FORMAT = "mubtomo-counts"
-VERSION = 2
 HEADER = "header"
-_KINDS_OF_VERSION_1 = ("scheme", "projectors")
 
 
-def write(path: PathLike, arguments: dict[str, Any]) -> None:
-    """Save the arguments that make a `Counts`, in the oldest version that can hold them."""
-    scheme = arguments["scheme"]
-    entry = scheme.saved_form()
-    document = {
-        "format": FORMAT,
-        "version": 1 if entry["kind"] in _KINDS_OF_VERSION_1 else VERSION,
-        "scheme": entry,
-        "exact": arguments["exact"],
-        "metadata": arguments["metadata"],
-        "notes": arguments["notes"],
-        "warnings": arguments["warnings"],
-        "settings": list(scheme.labels),
-        "counts": arguments["values"],
-        "leakage": arguments["leakage"],
-        "calibration": saved_calibration(arguments["calibration"]),
-    }
-    write_document(path, document, arguments["values"].size)
-
-
-def write_document(path: PathLike, document: dict[str, Any], cells: int) -> None:
+def write_document(path: PathLike, document: dict[str, Any]) -> None:
     """Write any of our documents, in the form that the suffix names."""
     if writable(path, COUNTS_SUFFIXES).suffix.lower() == ".json":
+        cells = sum(entry.size for entry in document.values() if isinstance(entry, np.ndarray))
         text = to_json(document) if 2 * cells < MAX_TEXT_BYTES else None
         if text is None or len(text) > MAX_TEXT_BYTES:
             raise MubtomoError(f"cannot write {path}: these counts are too many for JSON; use .npz")
@@ -80,23 +58,24 @@ def from_archive(members: Mapping[str, Array]) -> Any:
     return document
 
 
-def read(document: Any) -> dict[str, Any]:
-    """The arguments that make the document's `Counts`."""
-    check_format(document, FORMAT, VERSION)
-    with well_formed("the counts file"):
-        scheme = restore_measurement(document["scheme"], document["settings"])
-        if not isinstance(document["exact"], bool):
-            raise MubtomoError(f'"exact" must be true or false, got {brief(document["exact"])}')
-        return {
-            "scheme": scheme,
-            "values": document["counts"],
-            "exact": document["exact"],
-            "leakage": document.get("leakage"),
-            "calibration": restore_calibration(document.get("calibration")),
-            "metadata": document.get("metadata"),
-            "notes": tuple(document.get("notes", ())),
-            "warnings": tuple(document.get("warnings", ())),
-        }
+def saved_measurement(measurement: Measurement, exact: bool) -> dict[str, Any]:
+    """The entries that say what was measured."""
+    ideal = measurement.without_calibration()
+    return {
+        "scheme": ideal.saved_form(),
+        "exact": exact,
+        "settings": list(ideal.labels),
+        "calibration": saved_calibration(measurement.calibration),
+    }
+
+
+def restored_measurement(document: Mapping[str, Any]) -> tuple[Measurement, bool]:
+    """The measurement with its calibration, and whether the values are exact."""
+    ideal = restore_measurement(document["scheme"], document["settings"])
+    if not isinstance(document["exact"], bool):
+        raise MubtomoError(f'"exact" must be true or false, got {brief(document["exact"])}')
+    calibration = restore_calibration(document.get("calibration"))
+    return ideal if calibration is None else ideal.with_calibration(calibration), document["exact"]
 
 
 def to_json(document: Mapping[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """What each circuit of an experiment is for, and so how its bit strings become `Counts`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -8,16 +8,18 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mubtomo.data.counts import Counts
+from mubtomo.data.kinds import kind_named
 from mubtomo.measurement.calibration import NO_MIRROR, Calibration
 from mubtomo.measurement.decoder import Decoder, decode_table
 from mubtomo.measurement.saved import restore_scheme
 from mubtomo.measurement.scheme import Scheme, Setting
 from mubtomo.states.carriers import carrier_count
 from mubtomo.support.arrays import Array, Integers, integers
-from mubtomo.support.errors import MubtomoError, brief, whole_number
+from mubtomo.support.errors import MubtomoError, whole_number
 from mubtomo.support.memory import require_memory
 
 READOUT_ROWS = 2
+UNFINISHED_CALIBRATION = "the calibration circuits have not all finished, so nothing is mitigated"
 _NOTICEABLE_ERROR = 0.015
 
 Tally: TypeAlias = dict[int, int]
@@ -41,8 +43,8 @@ class Design:
 
     ``mirror_of`` has an entry for each row. It, ``groups`` and ``qubits`` are otherwise as in
     `Calibration`. Without a calibration, ``mirror_of`` is None. ``mirror_errors`` is the chance
-    of a gate error in each mirror, by the device's own figures. ``kind`` is "state", "process" or
-    "survey". ``details`` is what a survey's records remember of its plan.
+    of a gate error in each mirror, by the device's own figures. ``kind`` names the kind of
+    experiment, and ``details`` is that kind's own entry in the run file.
     """
 
     scheme: Scheme
@@ -51,7 +53,7 @@ class Design:
     mirror_of: Integers | None = None
     groups: tuple[int, ...] = ()
     mirror_errors: tuple[float, ...] = ()
-    kind: str = "state"
+    kind: str = Counts.kind
     details: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -67,13 +69,9 @@ class Design:
     @cached_property
     def is_whole_scheme(self) -> bool:
         """Whether the rows are every setting, in order, of one preparation."""
-        return (
-            self.kind == "state"
-            and len(self.rows) == self.scheme.shape[0]
-            and all(
-                row.preparation == 0 and self.scheme.index(row.setting) == position
-                for position, row in enumerate(self.rows)
-            )
+        return len(self.rows) == self.scheme.shape[0] and all(
+            row.preparation == 0 and self.scheme.index(row.setting) == position
+            for position, row in enumerate(self.rows)
         )
 
     @cached_property
@@ -91,23 +89,16 @@ class Design:
             row[list(tally)] = list(tally.values())
         return by_bits
 
-    def counts(
-        self,
-        by_bits: Array,
-        *,
-        preparation: int = 0,
-        exact: bool = False,
-        metadata: Mapping[str, Any] | None = None,
-        notes: Iterable[str] = (),
-        warnings: Iterable[str] = (),
-    ) -> Counts:
-        """Decode a `table` into one preparation's counts. Rows of the same setting add up."""
+    def decoded(self, by_bits: Array, preparation: int = 0) -> tuple[Array, Array, Integers]:
+        """One preparation's rows of a `table`, by setting: outcomes, leakage, and the decoding.
+
+        Rows of the same setting add up. The decoding gives the outcome of each reading.
+        """
         self.scheme.check_memory(matrices=0, tables=3)
-        chosen = self.rows_of_preparation.get(preparation, [])
-        settings = [self.scheme.index(self.rows[i].setting) for i in chosen]
         outcomes = np.tile(np.arange(self.scheme.dim), (self.scheme.shape[0], 1))
         by_setting = np.zeros((self.scheme.shape[0], 2**self.width), dtype=by_bits.dtype)
-        for position, setting in zip(chosen, settings, strict=True):
+        for position in self.rows_of_preparation.get(preparation, []):
+            setting = self.scheme.index(self.rows[position].setting)
             outcomes[setting] = self.rows[position].decoder.by_reading()
             if np.bincount(outcomes[setting]).max() > 1:
                 raise MubtomoError("a setting's decoding is damaged: it is not one to one")
@@ -115,34 +106,37 @@ class Design:
         table, leakage = decode_table(by_setting, outcomes, self.scheme.sites)
         if not table.any() and leakage.any():
             raise MubtomoError("every shot leaked: the state lies outside the sites' levels")
+        return table, leakage, outcomes
 
-        calibration, doubts = None, list(warnings)
+    def counts(self, by_bits: Array, *, preparation: int = 0, exact: bool = False) -> Counts:
+        """Decode a `table` into one preparation's counts, with their calibration."""
+        table, leakage, outcomes = self.decoded(by_bits, preparation)
+        calibration, warnings = None, []
         calibrating = by_bits[len(self.rows) :]
         if self.mirror_of is not None and calibrating.any(axis=1).all():
             mirror_of = np.full((len(table), len(self.groups)), NO_MIRROR)
-            mirror_of[settings] = self.mirror_of[chosen]
+            for position in self.rows_of_preparation.get(preparation, []):
+                mirror_of[self.scheme.index(self.rows[position].setting)] = self.mirror_of[position]
             readout, mirrors = self._readout(calibrating[:READOUT_ROWS]), calibrating[READOUT_ROWS:]
             calibration = Calibration(
                 readout, outcomes, mirrors, mirror_of, self.groups, self.qubits, exact
             )
             if not exact and self._mirrors_look_cancelled(calibrating[0], mirrors):
-                doubts.append(
+                warnings.append(
                     "the mirror circuits show far less noise than the device's reported errors "
                     "imply, so the backend may have cancelled their halves; gate noise is then not "
                     "mitigated, and the fidelity reads low. Turn its optimisation off, or use "
                     "--scheme pauli"
                 )
         elif self.mirror_of is not None:
-            doubts.append("the calibration circuits have not all finished, so nothing is mitigated")
+            warnings.append(UNFINISHED_CALIBRATION)
         return Counts(
             self.scheme,
             table,
             exact=exact,
             leakage=leakage,
             calibration=calibration,
-            metadata=metadata,
-            notes=notes,
-            warnings=doubts,
+            warnings=warnings,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -161,7 +155,7 @@ class Design:
             "qubits": list(self.qubits),
             "settings": entries,
         }
-        if self.kind != "state":
+        if self.kind != Design.kind:  # Version 1 had only that kind, and does not name it.
             document |= {"kind": self.kind, "details": dict(self.details)}
         if self.mirror_of is None:
             return document
@@ -185,8 +179,8 @@ class Design:
         if "mirror_of" in document:
             mirror_of = integers(document["mirror_of"], "mirror_of").reshape(len(rows), len(groups))
         errors = tuple(map(float, document.get("mirror_errors", ())))
-        if (kind := document.get("kind", "state")) not in ("state", "process", "survey"):
-            raise MubtomoError(f"it holds an experiment of the unknown kind {brief(kind)}")
+        kind = str(document.get("kind", cls.kind))
+        kind_named(kind)
         qubits, details = tuple(document["qubits"]), dict(document.get("details", {}))
         return cls(scheme, rows, qubits, mirror_of, groups, errors, kind, details)
 

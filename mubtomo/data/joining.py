@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mubtomo.data.counts import Counts, common_metadata, require_counts
+from mubtomo.data.base import shared_remarks
+from mubtomo.data.counts import Counts, require_counts
 from mubtomo.measurement.base import Measurement
 from mubtomo.measurement.joined import Joined, separate_runs
 from mubtomo.support.arrays import Array
@@ -60,12 +61,14 @@ def join(runs: Iterable[Counts]) -> Counts:
                 leakage.append(run.leakage[rows])
     joined = Joined(parts)
     joined.check_memory(matrices=0, tables=2)
-    return Counts(
-        joined,
-        joined.stacked(tables),
-        exact=listed[0].exact,
-        leakage=np.concatenate(leakage),
-        metadata=common_metadata(listed),
-        notes=[note for run in listed for note in run.notes],
-        warnings=[warning for run in listed for warning in run.warnings],
+    total = Counts(
+        joined, joined.stacked(tables), exact=listed[0].exact, leakage=np.concatenate(leakage)
     )
+    uncalibrated = [
+        n for n, run in enumerate(listed, 1) if run.origin.noisy and not run.calibration
+    ]
+    warnings = [
+        f"run {number} is noisy and has no calibration, so the figures include its readout error"
+        for number in (uncalibrated if total.calibration else ())
+    ]
+    return total.with_remarks(*shared_remarks(listed)).annotated(warnings=warnings)

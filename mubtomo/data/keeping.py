@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from zipfile import BadZipFile, is_zipfile
 
-from mubtomo.data import counts_file
-from mubtomo.data.measured import Measured
-from mubtomo.readers.sources.array_files import binary_kind, read_variables
+import numpy as np
+
+from mubtomo.data.base import Data
+from mubtomo.data.counts_file import HEADER
+from mubtomo.data.origin import Origin
 from mubtomo.support import files
 from mubtomo.support.errors import MubtomoError, warn
 
 
-def save_with_backup(counts: Measured, path: files.PathLike) -> None:
+def save_with_backup(counts: Data, path: files.PathLike) -> None:
     """Save the counts. A file that is there and cannot be simulated again is first copied aside."""
     target = files.writable(path, files.COUNTS_SUFFIXES)
     if target.is_file() and target.stat().st_size and not _holds_simulated_counts(target):
@@ -26,7 +29,7 @@ def save_with_backup(counts: Measured, path: files.PathLike) -> None:
 
 
 @contextmanager
-def kept_on_error(counts: Measured, path: files.PathLike | None) -> Iterator[None]:
+def kept_on_error(counts: Data, path: files.PathLike | None) -> Iterator[None]:
     """Save the counts, if there is a path, and attach them to any error in analysing them."""
     try:
         if path is not None:
@@ -39,13 +42,12 @@ def kept_on_error(counts: Measured, path: files.PathLike | None) -> Iterator[Non
 
 
 def _holds_simulated_counts(path: Path) -> bool:
-    with suppress(MubtomoError, OSError, LookupError, AttributeError, TypeError, ValueError):
-        if binary_kind(path) is None:
-            text = files.read_text(path)
+    with suppress(OSError, LookupError, AttributeError, TypeError, ValueError, BadZipFile):
+        if is_zipfile(path):
+            with np.load(path) as archive:
+                text = archive[HEADER].tobytes().decode()
         else:
-            text = read_variables(path)[counts_file.HEADER].read().tobytes().decode()
+            text = files.read_text(path)
         document = files.parse_json(text)
-        metadata = document["metadata"]
-        is_ours = document["format"].startswith("mubtomo-")
-        return is_ours and "noisy" in metadata and metadata["backend"] in ("aer", "fast transform")
+        return document["format"].startswith("mubtomo-") and Origin.of_file(document).simulated
     return False

@@ -9,8 +9,6 @@ from mubtomo.data.counts import Counts
 from mubtomo.support.arrays import Array
 
 OUR_ORDER = "ZYX"
-CONVENTIONS = "read_with"
-"""The metadata key under which a reader lists the options that mattered, with their values."""
 
 
 def with_reversed_digits(table: Array, sites: Sequence[int]) -> Array:
@@ -27,7 +25,7 @@ def in_our_order(table: Array, order: str, qubits: int) -> Array:
 
 def other_readings(counts: Counts) -> Iterator[tuple[list[str], Array]]:
     """Each other order of bits and settings: the changes of option, and the table it gives."""
-    conventions, sites = counts.metadata.get(CONVENTIONS), counts.scheme.sites
+    conventions, sites = counts.origin.read_with, counts.scheme.sites
     if not isinstance(conventions, dict) or counts.table.shape[1] != counts.dim:
         return
     orders, reversals = [OUR_ORDER], [False]

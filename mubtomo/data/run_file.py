@@ -2,20 +2,21 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
+from mubtomo.data.base import Data
 from mubtomo.data.counts_file import to_json
 from mubtomo.data.design import Design, Tally
-from mubtomo.data.measured import Measured
-from mubtomo.processes.decoding import process_counts
+from mubtomo.data.kinds import kind_named
+from mubtomo.data.origin import Origin, may_be_noisy, restore_target, saved_target
+from mubtomo.states.target import Target
 from mubtomo.support.errors import MubtomoError, brief, listing, whole_number
 from mubtomo.support.files import check_format, well_formed, write_text
-from mubtomo.surveys.decoding import survey_records
 
 FORMAT = "mubtomo-run"
-VERSION = 2
+VERSION = 3
 
 Condition: TypeAlias = Mapping[str | int, int]
 """Values that the preparation's bits must have: by register name, or by a bit's index."""
@@ -23,6 +24,16 @@ Condition: TypeAlias = Mapping[str | int, int]
 Status = Literal["unsent", "submitting", "pending", "done", "failed", "cancelled", "lost"]
 DEAD = ("unsent", "failed", "cancelled", "lost")
 """The statuses of jobs that can be sent without any risk of running twice."""
+Problem = Literal["no result", "not found"]
+PROBLEMS: dict[Problem, str] = {
+    "no result": (
+        "it finished, but the service has no result for it; it may have expired, or be private"
+    ),
+    "not found": (
+        "it cannot be found from here, and may still be queued: use the account that sent it, or "
+        "if you know that it is dead, --assume-lost"
+    ),
+}
 
 
 @dataclass
@@ -30,7 +41,8 @@ class Job:
     """Some circuits, each run ``shots`` times. A resubmission takes over its job's one slot.
 
     ``counts`` has a mapping for each circuit. Its keys are in hexadecimal: the preparation's bits,
-    and below them the measured qubits' bits.
+    and below them the measured qubits' bits. ``error`` is for people, and ``problem`` marks the
+    errors that a later look at the service may clear.
     """
 
     circuits: list[int]
@@ -41,17 +53,26 @@ class Job:
     error: str | None = None
     earlier_ids: list[str] = field(default_factory=list)
     counts: list[dict[str, int]] | None = None
+    problem: Problem | None = None
 
     def __post_init__(self) -> None:
         if self.status not in get_args(Status):
             raise MubtomoError(f"a job has the unknown status {brief(self.status)}")
+        if self.problem is None:  # Before version 3, a file held only the problem's text.
+            self.problem = next((p for p, text in PROBLEMS.items() if text == self.error), None)
+
+    def set_problem(self, problem: Problem | None) -> None:
+        self.problem, self.error = problem, None if problem is None else PROBLEMS[problem]
+
+    def saved_form(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value or key != "problem"}
 
 
 @dataclass
 class RunRecord:
     """``rows[c]`` is the design's row for circuit c. ``required`` holds the condition's bits.
 
-    ``account`` and ``options`` are the service's marks. A file of the first release has neither.
+    ``account`` and ``options`` are the service's fingerprints, which the oldest files lack.
     """
 
     design: Design
@@ -66,6 +87,8 @@ class RunRecord:
     path: Path | None = None
     account: str = ""
     options: str | None = None
+    noisy: bool = True
+    target: Target | None = None
 
     @property
     def complete(self) -> bool:
@@ -105,7 +128,7 @@ class RunRecord:
                             dropped += number
         return tallies, dropped
 
-    def counts(self, condition: Condition | None = None) -> Measured:
+    def counts(self, condition: Condition | None = None) -> Data:
         """The counts so far. ``condition`` replaces the one given at submission."""
         required = self.required if condition is None else required_bits(condition, self.registers)
         if not any(job.status == "done" for job in self.jobs):
@@ -116,15 +139,17 @@ class RunRecord:
             if dropped:
                 raise MubtomoError(f"no shot met the condition: {self.progress()}")
             raise MubtomoError(f"no setting has finished: {self.progress()}; {self.next_step()}")
-        metadata: dict[str, Any] = {
-            "backend": self.backend,
-            "qubits": list(self.design.qubits),
-            "seed": self.seed,
-            "complete": self.complete,
-        }
+        origin = Origin(
+            backend=self.backend,
+            qubits=list(self.design.qubits),
+            seed=self.seed,
+            noisy=self.noisy,
+            complete=self.complete,
+            condition_probability=kept / (kept + dropped) if required else None,
+            target=self.target if required == self.required else None,
+        )
         notes, warnings = [], []
         if required:
-            metadata["condition_probability"] = kept / (kept + dropped)
             notes.append(
                 f"the condition kept {kept:,} of {kept + dropped:,} shots, a probability of "
                 f"{kept / (kept + dropped):.4g}; the shots asked for are counted before it, and "
@@ -132,30 +157,32 @@ class RunRecord:
             )
         if not self.complete:
             warnings.append(f"partial data: {self.progress()}; {self.next_step()}")
-        if self.design.kind == "survey":
-            return survey_records(
-                self.design, tallies, metadata=metadata, notes=notes, warnings=warnings
-            )
-        table = self.design.table(tallies)
-        decode = process_counts if self.design.kind == "process" else Design.counts
-        return decode(self.design, table, metadata=metadata, notes=notes, warnings=warnings)
+        with well_formed("the run file"):
+            data = kind_named(self.design.kind).decode(self.design, tallies)
+        return data.annotated(origin, notes, warnings)
 
     def save(self) -> None:
         if self.path is None:
             return
+        design = self.design.to_dict()
+        version = 1 if self.design.is_whole_scheme and "kind" not in design else 2
+        if any(job.problem for job in self.jobs):
+            version = VERSION
         document = {
             "format": FORMAT,
-            "version": 1 if self.design.is_whole_scheme else VERSION,
+            "version": version,
             "backend": self.backend,
             "by_name": self.by_name,
             "account": self.account,
             "options": self.options,
             "seed": self.seed,
-            "jobs": [asdict(job) for job in self.jobs],
+            "noisy": self.noisy,
+            "target": saved_target(self.target),
+            "jobs": [job.saved_form() for job in self.jobs],
             "registers": self.registers,
             "required": sorted(self.required.items()),
             "rows": self.rows,
-            "design": self.design.to_dict(),
+            "design": design,
             "circuits": self.circuits,
         }
         write_text(self.path, to_json(document))
@@ -177,6 +204,8 @@ class RunRecord:
                 path,
                 str(document.get("account", "")),
                 document.get("options"),
+                bool(document.get("noisy", may_be_noisy(document["backend"]))),
+                restore_target(document.get("target")),
             )
 
 

@@ -3,17 +3,19 @@
 from concurrent.futures import Executor
 from functools import partial
 
-from mubtomo.data.counts import Counts, require_counts
-from mubtomo.inference.estimators.choice import Estimator, Method, as_estimator, run_estimator
-from mubtomo.inference.uncertainty.resampling import Bootstrap, Figure, refitted_interval
+from mubtomo.data.base import Data, require_data
+from mubtomo.data.counts import Counts
+from mubtomo.data.kinds import kind_named
+from mubtomo.inference.estimators.choice import Estimator, Method, run_estimator
+from mubtomo.inference.uncertainty.resampling import Bootstrap, Metric, refitted_interval
 from mubtomo.support.arrays import Complexes
 from mubtomo.support.errors import MubtomoError, brief, whole_number
 from mubtomo.support.seeds import resolve_seed
 
 
 def bootstrap(
-    counts: Counts,
-    function: Figure,
+    counts: Data,
+    function: Metric,
     *,
     method: Method = None,
     resamples: int = 200,
@@ -36,8 +38,8 @@ def bootstrap(
     ``function`` gets a NumPy matrix that remembers the counts' sites, so `negativity` cuts there.
 
     Args:
-        counts: the data.
-        function: from a density matrix to a number.
+        counts: `Counts`, `ProcessCounts`, or the `Records` of a few sites.
+        function: from a density matrix, or for a process its Choi matrix, to a number.
         method: the estimator, as in `estimate`.
         resamples: the number of refits.
         confidence: the chance that the interval holds the truth.
@@ -53,15 +55,14 @@ def bootstrap(
         >>> round(mt.bootstrap(counts, mt.concurrence, resamples=30, seed=1).value, 1)
         0.7
     """
-    counts = require_counts(counts, mitigate=mitigate)
+    state = require_data(counts, mitigate=mitigate).as_counts()
     if not callable(function):
         raise MubtomoError(f"function must take ρ to a number, like purity; got {brief(function)}")
+    estimator, metric = kind_named(counts.kind).refitting(counts, method, function)
     return refitted_interval(
-        counts,
-        function,
-        partial(
-            _converged_fit, as_estimator(method or counts.measurement.default_method, counts.dim)
-        ),
+        state,
+        metric,
+        partial(_converged_fit, estimator),
         confidence=confidence,
         resamples=whole_number(resamples, "resamples", minimum=2),
         seed=resolve_seed(seed),

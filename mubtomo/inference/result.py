@@ -1,13 +1,28 @@
-"""`Estimate`: a fitted state that can summarise itself."""
+"""`Estimate`: a fitted state and its figures."""
 
-from mubtomo.inference.drawable import Drawable
-from mubtomo.inference.fitted import FittedState
-from mubtomo.inference.summary.summary import Summary
-from mubtomo.states.arrays import State
-from mubtomo.states.target import as_target
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mubtomo.data.counts import Counts
+from mubtomo.inference.fitting.diagnostics import Convergence, Diagnostics, Posterior
+from mubtomo.inference.uncertainty.interval import Interval
+from mubtomo.inference.uncertainty.intervals import fidelity_interval
+from mubtomo.report.result import Result
+from mubtomo.states import metrics
+from mubtomo.states.arrays import State, exceeds, with_sites
+from mubtomo.states.target import Target
+from mubtomo.support.arrays import Complexes, Reals, frozen
+from mubtomo.support.errors import MubtomoError, positive, warn
+
+_ZERO = 1e-9
 
 
-class Estimate(FittedState, Drawable):
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Result):
     """What every estimator returns. Printing it gives a summary.
 
     Attributes:
@@ -23,26 +38,134 @@ class Estimate(FittedState, Drawable):
         (0.5j, 1)
     """
 
-    def summary(self, target: State | None = None, *, confidence: float = 0.95) -> Summary:
-        """The figures worth reading, as text, HTML or a dictionary.
+    rho: Complexes
+    method: str
+    counts: Counts
+    _: KW_ONLY
+    diagnostics: Diagnostics | None = None
+    target: Complexes | None = None
+    spectrum: Reals | None = field(default=None)  # The non-zero eigenvalues, if already known.
+    _target: Target | None = None
+
+    def __post_init__(self) -> None:
+        frozen(self.rho)
+
+    @property
+    def dim(self) -> int:
+        """The dimension d."""
+        return len(self.rho)
+
+    @property
+    def purity(self) -> float:
+        """tr ρ² of the fit, which includes its noise; `purity_interval` does not."""
+        return metrics.purity(self)
+
+    @cached_property
+    def eigenvalues(self) -> Reals:
+        """All d of them, descending."""
+        if self.spectrum is None:
+            return frozen(np.linalg.eigvalsh(self.rho)[::-1])
+        return frozen(np.pad(self.spectrum, (0, self.dim - len(self.spectrum))))
+
+    @property
+    def rank(self) -> int:
+        """The number of eigenvalues that are not zero."""
+        return int(np.count_nonzero(np.abs(self.eigenvalues) > _ZERO))
+
+    @cached_property
+    def physical(self) -> bool:
+        """Whether no eigenvalue is negative."""
+        if self.spectrum is not None or self.diagnostics is not None:
+            return True
+        return self.purity < 1 + _ZERO and exceeds(self.rho, -_ZERO)
+
+    @property
+    def converged(self) -> bool:
+        """Whether an iterative fit reached its tolerance."""
+        return self.diagnostics is None or self.diagnostics.converged
+
+    @property
+    def certificate(self) -> float | None:
+        """For ``mle`` and ``weighted``, a bound on the log-likelihood still to gain."""
+        return self.diagnostics.certificate if isinstance(self.diagnostics, Convergence) else None
+
+    @property
+    def missing_parameters(self) -> int | None:
+        """How many of ρ's d² − 1 parameters the data leave open; None if too large to tell."""
+        return self.counts.missing_parameters
+
+    def urgent_warnings(self) -> list[str]:
+        if self.converged:
+            return []
+        return [f"the {self.method} fit has not converged: {self.diagnostics}"]
+
+    def _own_warnings(self) -> list[str]:
+        found = self.urgent_warnings()
+        if not self.physical:
+            found.append(
+                "this estimate is not a physical state: it has negative eigenvalues; "
+                "projected and mle give physical ones"
+            )
+        if self.missing_parameters is None:
+            found.append("the measurement is too large to check that it determines the state")
+        elif self.missing_parameters:
+            found.append(
+                f"the data do not determine the state: {self.missing_parameters:,} of its "
+                f"{self.dim**2 - 1:,} parameters are missing, so this ρ is one of many that fit"
+            )
+        found += self.counts.measurement.warnings
+        if isinstance(self.diagnostics, Posterior):
+            found += filter(None, (self.diagnostics.prior_conflict, self.diagnostics.prior_weight))
+        return found
+
+    def fidelity(self, target: State) -> float:
+        """The squared fidelity of ``rho``: ⟨ψ|ρ|ψ⟩ for a pure target."""
+        return metrics.fidelity(self, target)
+
+    def trace_distance(self, target: State) -> float:
+        """½ ‖ρ − target‖₁."""
+        return metrics.trace_distance(self, target)
+
+    def fidelity_interval(self, target: State, *, confidence: float = 0.95) -> Interval:
+        """The fidelity to quote, which comes from the counts and not from ``rho``.
 
         Args:
-            target: the state to compare with; by default the estimate's own target.
-            confidence: of the intervals.
+            target: any state.
+            confidence: the chance that the interval holds the truth.
         """
-        if target is not None:
-            return Summary.of(self, as_target(target, self.counts.scheme.sites), confidence)
-        if self.target is None:
-            return Summary.of(self, None, confidence)
-        if self._target is not None and self._target.rho is self.target:
-            return Summary.of(self, self._target, confidence)
-        return self.summary(self.target, confidence=confidence)
+        return fidelity_interval(self.counts, target, confidence=confidence)
 
-    def __str__(self) -> str:
-        return str(self.summary())
+    def credible_interval(
+        self, function: Callable[[Complexes], float], *, confidence: float = 0.95
+    ) -> Interval:
+        """For ``bayes``, the posterior mean and central interval of a function of ρ.
+
+        Args:
+            function: from a density matrix to a number.
+            confidence: the posterior's weight inside the interval.
+        """
+        if not isinstance(self.diagnostics, Posterior):
+            raise MubtomoError(f"credible intervals need the method bayes, not {self.method}")
+        tail = (1 - positive(confidence, "confidence", below=1)) / 2
+        if self.diagnostics.prior_conflict:
+            warn(self.diagnostics.prior_conflict)
+        draws = self.diagnostics.samples.reshape(-1, *self.rho.shape)
+        values = np.array([function(with_sites(rho, self.counts.sites)) for rho in draws])
+        low, high = np.quantile(values, [tail, 1 - tail]).tolist()
+        return Interval(low, float(values.mean()), high, confidence, float(values.std()))
+
+    def to_qiskit(self) -> Any:
+        """The estimate as Qiskit's ``DensityMatrix``, with the sites as its subsystems."""
+        from qiskit.quantum_info import DensityMatrix
+
+        return DensityMatrix(self.rho.copy(), dims=self.counts.sites[::-1])
+
+    def to_operator(self) -> Any:
+        """Internal. Qiskit's ``DensityMatrix(result)`` calls this."""
+        return self.to_qiskit().to_operator()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Complexes:
+        return np.array(self.rho, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
         return f"<Estimate by {self.method}: dimension {self.dim}, purity {self.purity:.4f}>"
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()

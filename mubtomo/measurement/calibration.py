@@ -10,7 +10,7 @@ from mubtomo.support.arrays import Array, Integers, frozen, integers, numeric
 from mubtomo.support.errors import MubtomoError
 
 NO_MIRROR = -1
-_DIFFERENT_NOISE = 1e-3  # The p-value below which two calibrations are taken to differ.
+DIFFERENT_NOISE = 1e-3  # The p-value below which two calibrations are taken to differ.
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,23 +90,27 @@ def pooled(first: AnyCalibration, second: AnyCalibration) -> tuple[AnyCalibratio
     """The calibration of two runs of the same circuits, and whether their noise agrees."""
     if first == second:
         return first, True
-    if first is None or second is None:
+    if not isinstance(first, Calibration) or not isinstance(second, Calibration):
         raise MubtomoError(
-            "only one of these counts is calibrated, so they do not add; use join([a, b])"
+            "only one of these runs is calibrated, or they were joined, so they do not add; for a "
+            "state, use join([a, b])"
         )
-    if (
-        isinstance(first, tuple)
-        or isinstance(second, tuple)
-        or first != replace(second, readout=first.readout, mirrors=first.mirrors)
-    ):
+    total, p_value = pooled_calibration(first, second)
+    return total, p_value > DIFFERENT_NOISE
+
+
+def pooled_calibration(first: Calibration, second: Calibration) -> tuple[Calibration, float]:
+    """The counts of both, and the p-value that their noise is the same."""
+    if first == second:
+        return first, 1.0
+    if first != replace(second, readout=first.readout, mirrors=first.mirrors):
         raise MubtomoError(
-            "these counts were calibrated for different circuits or qubits, so they do not add; "
-            "use join([a, b])"
+            "these runs were calibrated for different circuits or qubits, so they do not add; for "
+            "a state, use join([a, b])"
         )
-    agree = _same_source(first.readout, second.readout)
-    agree = agree and _same_source(first.mirrors, second.mirrors)
-    readout, mirrors = first.readout + second.readout, first.mirrors + second.mirrors
-    return replace(first, readout=readout, mirrors=mirrors), agree
+    readout, mirrors = (first.readout, second.readout), (first.mirrors, second.mirrors)
+    p_value = min(_same_source(*readout), _same_source(*mirrors))
+    return replace(first, readout=np.add(*readout), mirrors=np.add(*mirrors)), p_value
 
 
 def saved_calibration(calibration: AnyCalibration) -> Any:
@@ -126,22 +130,22 @@ def restore_calibration(entry: Any) -> AnyCalibration:
     return Calibration(**entry)
 
 
-def _same_source(first: Array, second: Array) -> bool:
-    """Pearson's test that two tables' rows were drawn with the same probabilities."""
+def _same_source(first: Array, second: Array) -> float:
+    """Pearson's p-value that two tables' rows were drawn with the same probabilities."""
     from scipy.special import chdtrc
 
     if not first.size:
-        return True
+        return 1.0
     first, second = (table.reshape(-1, table.shape[-1]) for table in (first, second))
     both = first + second
     share = first.sum(axis=1, keepdims=True) / both.sum(axis=1, keepdims=True)
     variance = both * share * (1 - share)
     usable = variance >= 1  # The rarer cells are far from Gaussian.
     if not usable.any():
-        return True
+        return 1.0
     chi_squared = ((first - share * both)[usable] ** 2 / variance[usable]).sum()
     freedom = max(usable.sum() - usable.all(axis=1).sum(), 1)
-    return bool(chdtrc(freedom, chi_squared) > _DIFFERENT_NOISE)
+    return float(chdtrc(freedom, chi_squared))
 
 
 def resample(counts: Array, rng: np.random.Generator) -> Array:

@@ -60,7 +60,10 @@ class ChoiMeasurement(Measurement):
         self.sites = (self.input_dim, self._output_dim)
         self.shape = (len(used) * measurement.shape[0], measurement.shape[1] + lossy)
         self.name, self.calibration = measurement.name, measurement.calibration
-        self.errors_known = measurement.errors_known
+        self.errors_known, self.default_method = (
+            measurement.errors_known,
+            measurement.default_method,
+        )
         self.normalised = measurement.normalised or lossy
         if lossy and not measurement.without_calibration().normalised:
             raise MubtomoError(

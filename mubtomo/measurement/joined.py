@@ -33,6 +33,7 @@ class Joined(Measurement):
         self.shape = (sum(p.shape[0] for p in self.parts), max(p.shape[1] for p in self.parts))
         self.normalised = all(part.normalised for part in self.parts)
         self.errors_known = all(part.errors_known for part in self.parts)
+        self.default_method = next(filter(None, (p.default_method for p in self.parts)), None)
         self.name = " + ".join(part.name for part in self.parts)
         if any(part.calibration is not None for part in self.parts):
             self.calibration = tuple(part.calibration for part in self.parts)

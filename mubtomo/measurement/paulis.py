@@ -74,11 +74,29 @@ class PauliValues(Measurement):
         return {"kind": "paulis", "scale": self.scale, "errors_known": self.errors_known}
 
 
-def pauli_matrix(text: str) -> Complexes:
-    """The operator of a label such as ``ZX`` or ``-IY``, with the leftmost factor first."""
-    match = re.fullmatch("([+-]?)([IXYZ]{1,62})", "".join(text.upper().split()))
-    if match is None:
-        raise MubtomoError(f"an observable in text is Pauli letters, such as ZZ; got {brief(text)}")
-    require_memory(32 * 4 ** len(match[2]), f"an observable on {len(match[2])} qubits")
-    factors = [np.array(_MATRICES[letter], dtype=complex) for letter in match[2]]
-    return int(f"{match[1]}1") * reduce(np.kron, factors)
+def parse_pauli(text: str, qubits: int) -> tuple[float, str]:
+    """The sign and the letters, leftmost first, of a text such as "IXZ" or "-X3 Z7"."""
+    body = "".join(text.upper().split())
+    sign = -1.0 if body.startswith("-") else 1.0
+    body = body[1:] if body.startswith(("+", "-")) else body
+    if (
+        len(body) == qubits
+        and re.fullmatch("[IXYZ]+", body)
+        and not re.match(r"\s*[+-]?i[A-Z]", text)
+    ):
+        return sign, body
+    pairs = re.findall(r"([IXYZ])_?([0-9]{1,6})", body)
+    letters = {int(site): letter for letter, site in pairs}
+    is_sparse = re.fullmatch(r"(?:[IXYZ]_?[0-9]{1,6}[ *]*)+", body) and len(letters) == len(pairs)
+    if not is_sparse or max(letters) >= qubits:
+        raise MubtomoError(
+            f"a Pauli here is {qubits} letters with qubit 0 last, or like X0 Z{qubits - 1}; got "
+            f"{brief(text)}"
+        )
+    return sign, "".join(letters.get(site, "I") for site in reversed(range(qubits)))
+
+
+def pauli_matrix(letters: str) -> Complexes:
+    """The operator of a label such as ``ZX``, with the leftmost factor first."""
+    require_memory(32 * 4 ** len(letters), f"an observable on {len(letters)} qubits")
+    return reduce(np.kron, [np.array(_MATRICES[letter], dtype=complex) for letter in letters])

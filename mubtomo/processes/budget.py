@@ -5,14 +5,16 @@ W = exp(−(i/2) Σ θ_B B), and that is the coherent part. The rest is incohere
 the chances of each error B after W U.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import prod
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from mubtomo.processes.fitted import FittedProcess
-from mubtomo.states.channels import Channel, as_choi, chi_matrix, kraus_of_choi
+from mubtomo.inference.uncertainty.interval import Interval
+from mubtomo.states.channels import Channel, as_choi, chi_matrix, kraus_of_choi, operator_basis
 from mubtomo.support.arrays import Complexes
 from mubtomo.support.errors import MubtomoError
 
@@ -43,12 +45,18 @@ class ErrorBudget:
     flips: tuple[ErrorTerm, ...]
 
 
-def error_budget(process: FittedProcess, target: Channel) -> ErrorBudget:
-    dim, basis = process.dim, process._basis
-    ideal, *others = kraus_of_choi(as_choi(target, process.counts.measurement.sites))
+def error_budget(
+    choi: Complexes,
+    target: Channel,
+    sites: Sequence[int],
+    interval_of: Callable[[Complexes, float], Interval],
+) -> ErrorBudget:
+    """``interval_of`` gives an observable of the Choi state its interval, at some confidence."""
+    dim, (labels, basis) = prod(sites), operator_basis(sites)
+    ideal, *others = kraus_of_choi(as_choi(target, sites))
     if others or not np.allclose(ideal.conj().T @ ideal, np.eye(dim), atol=1e-6):
         raise MubtomoError("an error budget needs a unitary target")
-    state = process.choi / process.choi.trace().real
+    state = choi / choi.trace().real
     left, _, right = np.linalg.svd(kraus_of_choi(state)[0])
     actual = left @ right
     fidelity, best = (np.vdot(_vector(u), state @ _vector(u)).real for u in (ideal, actual))
@@ -66,14 +74,14 @@ def error_budget(process: FittedProcess, target: Channel) -> ErrorBudget:
     for index in _largest(np.abs(angles)):
         # To first order, θ_B = −2 Im χ_B0.
         element = np.outer(_vector(actual), _vector(basis[index] @ actual).conj())
-        error = process._interval(1j * (element - element.conj().T), 0.95).standard_error
-        angle = angles[index].real if np.isrealobj(process.ptm) else abs(angles[index])
-        rotations.append(ErrorTerm(process.labels[index], float(angle), error))
+        error = interval_of(1j * (element - element.conj().T), 0.95).standard_error
+        angle = angles[index].real if set(sites) == {2} else abs(angles[index])
+        rotations.append(ErrorTerm(labels[index], float(angle), error))
     flips = []
     for index in _largest(chi_matrix(state, basis @ actual).diagonal().real):
         vector = _vector(basis[index] @ actual)
-        interval = process._interval(np.outer(vector, vector.conj()), 0.95)
-        flips.append(ErrorTerm(process.labels[index], interval.value, interval.standard_error))
+        interval = interval_of(np.outer(vector, vector.conj()), 0.95)
+        flips.append(ErrorTerm(labels[index], interval.value, interval.standard_error))
     flips.sort(key=lambda term: -term.value)
     return ErrorBudget(float(best - fidelity), float(1 - best), clear(rotations), clear(flips))
 

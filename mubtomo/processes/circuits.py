@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import isqrt
+from math import isqrt, log
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -13,12 +13,16 @@ from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from mubtomo.execution.circuits.device import Device
 from mubtomo.execution.circuits.experiment import Experiment, build_experiment
 from mubtomo.execution.circuits.preparation import Preparation, as_preparation, chosen_qubits
+from mubtomo.execution.options import RunOptions
+from mubtomo.execution.runs.planning import Preview, on_service, plan_jobs
 from mubtomo.measurement.inputs import spanning_inputs
 from mubtomo.measurement.scheme import Scheme, SchemeLike, as_scheme, is_unsized
+from mubtomo.processes.counts import ProcessCounts
 from mubtomo.states import channels
 from mubtomo.states.arrays import prime_sites
 from mubtomo.states.carriers import carried_levels, carrier_count
 from mubtomo.states.channels import Channel
+from mubtomo.states.foreign import logical_qubits
 from mubtomo.support.arrays import Complexes, Integers
 from mubtomo.support.errors import MubtomoError, brief
 from mubtomo.support.memory import require_memory
@@ -26,10 +30,25 @@ from mubtomo.support.memory import require_memory
 InputSet: TypeAlias = Literal["spanning", "all"]
 
 
+def preview_channel(
+    channel: Channel, scheme: SchemeLike | None, inputs: InputSet, options: RunOptions
+) -> Preview:
+    source, fitted = channel_and_scheme(channel, scheme, options)
+    gate = as_gate(source, fitted, unitary=True).without_idle_bits()
+    gate, device = on_service(gate, fitted, options, level=0, in_place=True)
+    preparations, experiment = process_experiment(
+        gate, fitted, device, inputs, options, tailored=True
+    )
+    return plan_jobs(gate, experiment, device, options, preparations=preparations)
+
+
 def channel_and_scheme(
-    channel: Channel, scheme: SchemeLike | None, qubits: Sequence[int] | None
+    channel: Channel, scheme: SchemeLike | None, options: RunOptions
 ) -> tuple[Preparation | Complexes, Scheme]:
     """A circuit, or else a Choi matrix; and the scheme. Whichever has a size gives it."""
+    qubits = options.qubits
+    if options.levels is not None:
+        scheme = _scheme_of_levels(channel, scheme, options.levels, qubits)
     if isinstance(channel, str) and channels.is_qubit_gate(channel):
         channel = get_standard_gate_name_mapping()[channels.gate_name(channel)]
     if isinstance(channel, Instruction):
@@ -58,6 +77,22 @@ def channel_and_scheme(
     cells = fitted.shape[0] * fitted.dim
     require_memory(40 * cells**2, f"the counts of a process in {fitted.title}")
     return source, fitted
+
+
+def _scheme_of_levels(
+    channel: Channel, scheme: SchemeLike | None, levels: int, qubits: Sequence[int] | None
+) -> Scheme:
+    site = Scheme(levels).sites
+    if isinstance(channel, QuantumCircuit):
+        count = len(logical_qubits(channel) if qubits is None else qubits) // carrier_count(site)
+    else:
+        sites = site if is_unsized(scheme) else as_scheme(scheme).sites
+        sized = channels.named_gate(channel, sites) if isinstance(channel, str) else channel
+        count = round(log(len(channels.as_choi(sized)), levels) / 2)
+    fitted = as_scheme(scheme, site * max(count, 1))
+    if fitted.dim != levels ** max(count, 1):
+        raise MubtomoError(f"scheme {fitted.name} is not one of whole sites of {levels} levels")
+    return fitted
 
 
 def as_gate(
@@ -98,8 +133,8 @@ def process_experiment(
     scheme: Scheme,
     device: Device,
     inputs: InputSet,
+    options: RunOptions,
     *,
-    calibrate: bool,
     tailored: bool,
 ) -> tuple[dict[int, Preparation], Experiment]:
     """For each input, the circuit up to the gate's end; and a row for each input and setting.
@@ -107,7 +142,7 @@ def process_experiment(
     An input sets the bits that its outcome reads as, and runs that setting's circuit backwards.
     """
     single = build_experiment(
-        scheme, gate.measured, device, calibrate=calibrate, tailored=tailored, inverted=True
+        scheme, gate.measured, device, calibrate=options.calibrate, tailored=tailored, inverted=True
     )
     design, region = single.design, device.region(single.qubits)
     settings, fence = len(design.rows), sorted({*gate.active, *single.qubits})
@@ -135,5 +170,5 @@ def process_experiment(
     if mirror_of is not None:
         mirror_of = np.tile(mirror_of, (len(preparations), 1))
     circuits = single.circuits[:settings] * len(preparations) + single.circuits[settings:]
-    whole = replace(design, rows=rows, mirror_of=mirror_of, kind="process")
+    whole = replace(design, rows=rows, mirror_of=mirror_of, kind=ProcessCounts.kind)
     return preparations, replace(single, design=whole, circuits=circuits)

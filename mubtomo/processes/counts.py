@@ -1,30 +1,30 @@
 """`ProcessCounts`: what a measurement saw after a channel, for each of several inputs."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mubtomo.data import counts_file
+from mubtomo.data.base import Data, texts
 from mubtomo.data.counts import Counts
+from mubtomo.data.counts_file import restored_measurement, saved_measurement
+from mubtomo.data.origin import Origin
 from mubtomo.measurement.base import Measurement
-from mubtomo.measurement.calibration import restore_calibration, saved_calibration
+from mubtomo.measurement.calibration import pooled
 from mubtomo.measurement.choi import ChoiMeasurement
 from mubtomo.measurement.inputs import Inputs, as_inputs, count_inputs, restore_inputs, saved_inputs
-from mubtomo.measurement.saved import restore_measurement
-from mubtomo.measurement.scheme import SchemeLike, as_measurement
+from mubtomo.measurement.scheme import Scheme, SchemeLike, as_measurement
 from mubtomo.states.channels import check_process_memory
 from mubtomo.support.arrays import Array, frozen, numeric
-from mubtomo.support.errors import MubtomoError, brief
-from mubtomo.support.files import PathLike, check_format, well_formed
+from mubtomo.support.errors import MubtomoError
+from mubtomo.support.files import check_format
 
 FORMAT = "mubtomo-process"
-VERSION = 1
+VERSION = 2
 
 
-class ProcessCounts:
+class ProcessCounts(Data):
     """An immutable table of counts for process tomography. `estimate` fits it.
 
     Args:
@@ -37,7 +37,12 @@ class ProcessCounts:
         leakage: in place of ``shots``, the (inputs, settings) shots that were lost.
         exact: whether the values are probabilities. By default they are when they hold fractions
             and none is above 1. What they lack of a sum of 1 was lost.
-        metadata, notes, warnings: as in `Counts`.
+        exposure: (inputs, settings), each circuit's counting time or brightness, in any unit. A fit
+            with loss needs it if the circuits differ in that, and the shots sent are not known.
+        metadata, notes, warnings, origin: as in `Counts`.
+
+    Attributes:
+        losses_known: whether the lost shots were given, in any of those three ways.
 
     Raises:
         MubtomoError: if the shapes disagree, or the inputs do not span all states.
@@ -56,16 +61,16 @@ class ProcessCounts:
         1.0
     """
 
+    kind = "process"
     inputs: Inputs
     measurement: Measurement
     values: Array
     leakage: Array
     exact: bool
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    exposure: Array | None
+    losses_known: bool
     _used: Array
     _as_state: Counts
-    _in_place_of_counts = "estimate them, and use the result's own methods"
 
     def __init__(
         self,
@@ -76,15 +81,19 @@ class ProcessCounts:
         shots: ArrayLike | None = None,
         leakage: ArrayLike | None = None,
         exact: bool | None = None,
+        exposure: ArrayLike | None = None,
         metadata: Mapping[str, Any] | None = None,
         notes: Iterable[str] = (),
         warnings: Iterable[str] = (),
+        origin: Origin | None = None,
     ) -> None:
         output = as_measurement(measurement)
         check_process_memory(output.dim)
         states = as_inputs(inputs, output)
         shape = (count_inputs(states), *output.shape)
         table, lost = _with_losses(values, shape, shots, leakage, exact)
+        losses_known = lost is not None
+        lost = np.zeros(shape[:2], dtype=int) if lost is None else lost
         used = np.flatnonzero(table.any(axis=(1, 2)) | lost.any(axis=1))
         if not table.any():
             raise MubtomoError("the counts are all zero, so nothing was measured")
@@ -93,9 +102,6 @@ class ProcessCounts:
             table[used].reshape(choi.values_shape),
             exact=exact,
             leakage=lost[used].ravel(),
-            metadata=metadata,
-            notes=notes,
-            warnings=warnings,
         )
         checked = np.zeros(table.shape, dtype=as_state.values.dtype)
         checked[used] = as_state.values.reshape(-1, *output.shape)
@@ -107,11 +113,13 @@ class ProcessCounts:
             values=frozen(checked),
             leakage=frozen(lost),
             exact=as_state.exact,
-            notes=as_state.notes,
-            warnings=as_state.warnings,
+            exposure=None if exposure is None else _checked_exposure(exposure, table),
+            losses_known=losses_known,
+            calibration=output.calibration,
             _used=used,
             _as_state=as_state,
         )
+        self._set_remarks(metadata, origin, notes, (*texts(warnings), *as_state.warnings))
 
     @property
     def dim(self) -> int:
@@ -119,68 +127,86 @@ class ProcessCounts:
         return self.measurement.dim
 
     @property
-    def total_shots(self) -> float:
-        """The shots that were counted, without those lost."""
-        return self._as_state.total_shots
+    def sites(self) -> tuple[int, ...]:
+        return tuple(self.measurement.sites)
 
     @property
-    def metadata(self) -> dict[str, Any]:
-        """A copy of what was given as ``metadata``."""
-        return self._as_state.metadata
+    def total_shots(self) -> float:
+        return self._as_state.total_shots
 
     def without_calibration(self) -> "ProcessCounts":
         """The same counts, with the inputs and the measurement taken as noiseless."""
-        if self.measurement.calibration is None:
+        if self.calibration is None:
             return self
         return self.replace(measurement=self.measurement.without_calibration())
 
-    def replace(self, **changes: Any) -> "ProcessCounts":
-        """A copy with some of the constructor's arguments changed."""
-        return ProcessCounts(**(self._arguments() | changes))
-
-    def save(self, path: PathLike) -> None:
-        """Write a self-contained ``.json`` or ``.npz`` file, atomically. `load` reads it."""
-        ideal = self.measurement.without_calibration()
-        document = {
-            "format": FORMAT,
-            "version": VERSION,
-            "inputs": saved_inputs(self.inputs),
-            "scheme": ideal.saved_form(),
-            "exact": self.exact,
-            "metadata": self.metadata,
-            "notes": self.notes,
-            "warnings": self.warnings,
-            "settings": list(ideal.labels),
-            "counts": self.values,
-            "leakage": self.leakage,
-            "calibration": saved_calibration(self.measurement.calibration),
-        }
-        counts_file.write_document(path, document, self.values.size)
-
-    @cached_property
-    def _as_lossy_state(self) -> Counts:
-        """Like ``_as_state``, the counts of the Choi state, but with loss as an outcome."""
+    def as_counts(self, *, lossy: bool = False) -> Counts:
+        """Internal. The counts of the Choi state. With ``lossy``, loss is one more outcome."""
         state = self._as_state
-        lossy = ChoiMeasurement(self.inputs, self._used, self.measurement, lossy=True)
-        values = np.column_stack([state.table, state.leakage])
-        return state.replace(scheme=lossy, values=values, leakage=None, calibration=None)
+        if not lossy:
+            return state
+        widened = ChoiMeasurement(self.inputs, self._used, self.measurement, lossy=True)
+        return Counts(widened, np.column_stack([state.table, state.leakage]), exact=self.exact)
 
     def _arguments(self) -> dict[str, Any]:
-        names = "inputs measurement values leakage exact metadata notes warnings"
-        return {name: getattr(self, name) for name in names.split()}
+        names = ("inputs", "measurement", "values", "exact", "exposure")
+        leakage = self.leakage if self.losses_known else None
+        return {name: getattr(self, name) for name in names} | {"leakage": leakage}
 
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, ProcessCounts)
-            and np.array_equal(self._used, other._used)
-            and self._as_state == other._as_state
+    def _document(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": 1 if self.exposure is None else VERSION,
+            "inputs": saved_inputs(self.inputs),
+            **saved_measurement(self.measurement, self.exact),
+            "counts": self.values,
+            "leakage": self.leakage,
+            "losses_known": self.losses_known,
+            "exposure": self.exposure,
+        }
+
+    def _added(self, other: "ProcessCounts") -> tuple["ProcessCounts", bool]:
+        ideal = self.measurement.without_calibration()
+        if ideal != other.measurement.without_calibration() or not self._has_inputs_of(other):
+            raise MubtomoError("process counts add only when their inputs and measurements agree")
+        if self.exact or other.exact:
+            raise MubtomoError("exact probabilities have no shots, so they do not add")
+        leakage = self.leakage + other.leakage
+        losses_known = self.losses_known and other.losses_known
+        if (leakage.any() and not losses_known) or (self.exposure is None) != (
+            other.exposure is None
+        ):
+            raise MubtomoError(
+                "only one of these counts gives its lost shots or its exposure, so they do not add"
+            )
+        exposure = None if losses_known else self._exposures() + other._exposures()
+        calibration, same_noise = pooled(self.calibration, other.calibration)
+        total = ProcessCounts(
+            self.inputs,
+            ideal.with_calibration(calibration),
+            self.values + other.values,
+            leakage=leakage if losses_known else None,
+            exact=False,
+            exposure=exposure,
         )
+        return total, same_noise
 
-    def __hash__(self) -> int:
-        return hash(self._as_state)
+    def _exposures(self) -> Array:
+        """(inputs, settings), and 0 for a circuit that was not run."""
+        return np.where(self.values.any(axis=2), 1.0 if self.exposure is None else self.exposure, 0)
 
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"ProcessCounts are immutable; use counts.replace({name}=...)")
+    def _has_inputs_of(self, other: "ProcessCounts") -> bool:
+        ours, theirs = self.inputs, other.inputs
+        if isinstance(ours, Scheme) or isinstance(theirs, Scheme):
+            return type(ours) is type(theirs) and bool(ours == theirs)
+        return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=0, atol=1e-12)
+
+    def _same_as(self, other: "ProcessCounts") -> bool:
+        return (
+            np.array_equal(self._used, other._used)
+            and self._as_state == other._as_state
+            and np.array_equal(self._exposures(), other._exposures())
+        )
 
     def __repr__(self) -> str:
         return repr(self._as_state).replace("Counts", "ProcessCounts", 1)
@@ -188,21 +214,26 @@ class ProcessCounts:
 
 def read_process(document: Any) -> ProcessCounts:
     check_format(document, FORMAT, VERSION)
-    with well_formed("the process file"):
-        inputs = restore_inputs(document["inputs"])
-        ideal = restore_measurement(document["scheme"], document["settings"])
-        if not isinstance(document["exact"], bool):
-            raise MubtomoError(f'"exact" must be true or false, got {brief(document["exact"])}')
-        return ProcessCounts(
-            inputs,
-            ideal.with_calibration(restore_calibration(document["calibration"])),
-            document["counts"],
-            leakage=document["leakage"],
-            exact=document["exact"],
-            metadata=document["metadata"],
-            notes=document["notes"],
-            warnings=document["warnings"],
-        )
+    measurement, exact = restored_measurement(document)
+    leakage = document["leakage"]
+    # An older file does not say. A run records every shot, and a laboratory's table may not.
+    from_a_run = Origin.of_file(document).backend is not None
+    losses_known = document.get("losses_known", from_a_run or np.any(leakage))
+    return ProcessCounts(
+        restore_inputs(document["inputs"]),
+        measurement,
+        document["counts"],
+        leakage=leakage if losses_known else None,
+        exact=exact,
+        exposure=document.get("exposure"),
+    )
+
+
+def _checked_exposure(exposure: ArrayLike, table: Array) -> Array:
+    array = _by_circuit(exposure, table.shape, "exposure")
+    if array.dtype.kind == "c" or (array[table.any(axis=2)] <= 0).any():
+        raise MubtomoError("exposure must be positive for every circuit that has counts")
+    return frozen(array.astype(float))
 
 
 def _with_losses(
@@ -211,8 +242,8 @@ def _with_losses(
     shots: ArrayLike | None,
     leakage: ArrayLike | None,
     exact: bool | None,
-) -> tuple[Array, Array]:
-    """The (inputs, settings, outcomes) table and the lost shots, however those were given."""
+) -> tuple[Array, Array | None]:
+    """The (inputs, settings, outcomes) table and the lost shots, if they were given in any way."""
     table = numeric(values, "the process's counts")
     if table.ndim == 2 and shape[1] == 1:
         table = table[:, None]
@@ -233,7 +264,8 @@ def _with_losses(
     if shots is not None and are_fractions and (table % 1).any():
         raise MubtomoError("shots goes with counts; multiply these frequencies by their shots")
     if shots is None:
-        return table, np.where(are_fractions & (totals > 0) & (totals < 1 - 1e-9), 1 - totals, 0)
+        missing = np.where((totals > 0) & (totals < 1 - 1e-9), 1 - totals, 0)
+        return table, missing if are_fractions else None
     sent = _by_circuit(shots, shape, "shots")
     if (totals > sent + 1e-6).any():
         raise MubtomoError(f"a circuit has {totals.max():,.0f} counts, more than the shots sent")
@@ -241,7 +273,7 @@ def _with_losses(
     return table, np.where((totals > 0) | (np.ndim(shots) > 0), np.maximum(sent - totals, 0), 0)
 
 
-def _by_circuit(value: ArrayLike, shape: tuple[int, int, int], name: str) -> Array:
+def _by_circuit(value: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
     array = numeric(value, name)
     if array.shape not in ((), shape[:2]):
         raise MubtomoError(f"{name} must be a number or have shape {shape[:2]}, got {array.shape}")

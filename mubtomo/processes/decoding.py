@@ -1,8 +1,5 @@
 """From a process experiment's bit strings to `ProcessCounts`."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
-
 import numpy as np
 
 from mubtomo.data.design import Design
@@ -11,15 +8,7 @@ from mubtomo.support.arrays import Array
 from mubtomo.support.errors import MubtomoError
 
 
-def process_counts(
-    design: Design,
-    by_bits: Array,
-    *,
-    exact: bool = False,
-    metadata: Mapping[str, Any] | None = None,
-    notes: Iterable[str] = (),
-    warnings: Iterable[str] = (),
-) -> ProcessCounts:
+def process_counts(design: Design, by_bits: Array, *, exact: bool = False) -> ProcessCounts:
     """Each preparation is decoded as a state. Its number is its place in the scheme's vectors."""
     scheme = design.scheme
     values = np.zeros((scheme.shape[0] * scheme.dim, *scheme.shape), dtype=by_bits.dtype)
@@ -28,15 +17,8 @@ def process_counts(
     if not finished or max(finished) >= len(values):
         raise MubtomoError("the run holds no counts of this scheme's inputs")
     for preparation in finished:
-        counts = design.counts(by_bits, preparation=preparation, exact=exact, warnings=warnings)
+        counts = design.counts(by_bits, preparation=preparation, exact=exact)
         values[preparation], leakage[preparation] = counts.values, counts.leakage
     return ProcessCounts(
-        scheme,
-        counts.measurement,
-        values,
-        leakage=leakage,
-        exact=exact,
-        metadata=metadata,
-        notes=notes,
-        warnings=counts.warnings,
+        scheme, counts.measurement, values, leakage=leakage, exact=exact, warnings=counts.warnings
     )

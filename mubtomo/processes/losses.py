@@ -8,19 +8,19 @@ from mubtomo.support.errors import warn
 
 
 def with_known_losses(counts: ProcessCounts) -> ProcessCounts:
-    """If totals differ and nothing says what was sent, the best-kept state is taken as whole."""
-    totals = counts._as_state.shots
-    if counts.leakage.any() or np.ptp(totals[totals > 0]) <= 1e-6 or counts.exact:
+    """If rates differ and nothing says what was sent, the best-kept state is taken as whole."""
+    exposure = counts._exposures()
+    rates = counts.values.sum(axis=2)[exposure > 0] / exposure[exposure > 0]
+    if counts.losses_known or counts.exact or np.ptp(rates) <= 1e-9 * rates.max():
         return counts
-    if counts.metadata.get("backend"):  # A run records every shot.
-        return counts
-    lossy = counts.replace(leakage=None, shots=totals.max())._as_lossy_state
+    lossy = counts.replace(shots=rates.max() * exposure).as_counts(lossy=True)
     choi = counts.dim * without_loss_level(lossy.measurement.invert(lossy.table), counts.dim)
     best = np.linalg.eigvalsh(trace_output(choi, counts.dim))[-1]
-    sent = np.ceil(totals.max() * max(best, 1))
-    doubt = (
-        f"the shots sent are not known, so every circuit is taken to have had {sent:,.0f}, and "
+    sent = np.ceil(rates.max() * max(best, 1) * exposure)
+    amount = "every circuit" if counts.exposure is None else "the longest circuit"
+    warning = (
+        f"the shots sent are not known, so {amount} is taken to have had {sent.max():,.0f}, and "
         "survival is relative to the state that survives best; give shots=, or --shots"
     )
-    warn(doubt)
-    return counts.replace(leakage=None, shots=sent, warnings=[*counts.warnings, doubt])
+    warn(warning)
+    return counts.replace(shots=sent).annotated(warnings=[warning])

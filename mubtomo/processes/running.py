@@ -1,24 +1,58 @@
-"""`preview_process` and `run_process`: process tomography on a backend."""
+"""The public functions that measure a process."""
 
 from collections.abc import Sequence
-from typing import cast
 
-from mubtomo.execution.backends.lookup import BackendLike, as_service
-from mubtomo.execution.circuits.shots import DEFAULT_SHOTS, Budget
-from mubtomo.execution.runs.hardware import execute
-from mubtomo.execution.runs.planning import Preview, on_service, plan_jobs
+from mubtomo.execution.backends.lookup import BackendLike
+from mubtomo.execution.circuits.shots import DEFAULT_SHOTS
+from mubtomo.execution.options import RunOptions
+from mubtomo.execution.runs.hardware import measure, plan_run, run_on_backend
+from mubtomo.execution.runs.planning import Preview
+from mubtomo.execution.simulation.noise import NoiseModel
 from mubtomo.measurement.scheme import SchemeLike
-from mubtomo.processes.circuits import (
-    InputSet,
-    as_gate,
-    channel_and_scheme,
-    process_experiment,
-)
+from mubtomo.processes.circuits import InputSet
 from mubtomo.processes.counts import ProcessCounts
+from mubtomo.processes.kind import ProcessTomography
 from mubtomo.states.channels import Channel
-from mubtomo.support.errors import MubtomoError
 from mubtomo.support.files import PathLike
-from mubtomo.support.seeds import resolve_seed
+
+
+def simulate_process(
+    channel: Channel,
+    scheme: SchemeLike | None = None,
+    *,
+    shots: int | None = DEFAULT_SHOTS,
+    total_shots: int | None = None,
+    seed: int | None = None,
+    noise_model: NoiseModel | str | None = None,
+    levels: int | None = None,
+    qubits: Sequence[int] | None = None,
+    calibrate: bool = False,
+    calibration_shots: int | None = None,
+    inputs: InputSet = "spanning",
+) -> ProcessCounts:
+    """Send a scheme's vectors through a channel, and measure each in every setting, on Aer.
+
+    Args:
+        channel: a circuit, a unitary, a list of Kraus operators, one of Qiskit's channels, or a
+            name such as "cx" or "fourier:3". A circuit may have resets and measurements.
+        scheme: for both inputs and settings; by default one complete set.
+        shots: for each circuit. None gives exact probabilities.
+        qubits: those under study; the first becomes qubit 0. The others start in |0⟩.
+        inputs: "spanning" for the d² vectors that suffice, or "all".
+        total_shots, seed, noise_model, levels, calibrate, calibration_shots: as in `simulate`. The
+            calibration also covers the input circuits.
+
+    Returns:
+        `ProcessCounts`, for `estimate`.
+
+    Raises:
+        MubtomoError: if the channel gains trace, ends in measurements, or is too large.
+
+    Examples:
+        >>> mt.simulate_process("cx", shots=100, seed=1)
+        <ProcessCounts of 16 inputs and scheme 4: 8,000 shots>
+    """
+    return measure(ProcessTomography(channel, scheme, inputs), RunOptions.among(locals()))
 
 
 def preview_process(
@@ -29,6 +63,7 @@ def preview_process(
     shots: int | None = DEFAULT_SHOTS,
     total_shots: int | None = None,
     seed: int | None = None,
+    levels: int | None = None,
     qubits: Sequence[int] | None = None,
     calibrate: bool = False,
     calibration_shots: int | None = None,
@@ -45,24 +80,13 @@ def preview_process(
         backend, layout: as in `preview`. The other arguments are `simulate_process`'s.
 
     Returns:
-        A `Preview`.
+        A `Preview`, which `submit` sends without waiting.
 
     Examples:
         >>> len(mt.preview_process("cx", "aer").circuits)
         80
     """
-    service = as_service(backend)
-    seed = resolve_seed(service.own_seed if seed is None else seed)
-    if shots is None:
-        raise MubtomoError("a backend needs a number of shots; simulate_process can be exact")
-    budget = Budget(shots, calibration_shots, total_shots)
-    source, fitted = channel_and_scheme(circuit, scheme, qubits)
-    gate = as_gate(source, fitted, unitary=True).without_idle_bits()
-    gate, device = on_service(gate, fitted, service, layout, level=0, in_place=True)
-    preparations, experiment = process_experiment(
-        gate, fitted, device, inputs, calibrate=calibrate, tailored=True
-    )
-    return plan_jobs(gate, experiment, budget, service, device, seed, preparations=preparations)
+    return plan_run(ProcessTomography(circuit, scheme, inputs), RunOptions.among(locals()))
 
 
 def run_process(
@@ -75,6 +99,7 @@ def run_process(
     shots: int | None = DEFAULT_SHOTS,
     total_shots: int | None = None,
     seed: int | None = None,
+    levels: int | None = None,
     qubits: Sequence[int] | None = None,
     calibrate: bool = False,
     calibration_shots: int | None = None,
@@ -88,25 +113,11 @@ def run_process(
             arguments are `preview_process`'s.
 
     Returns:
-        `ProcessCounts`, for `estimate`.
+        `ProcessCounts`, for `estimate`. They remember the gate as their target.
 
     Examples:
         >>> counts = mt.run_process("sx", "aer", seed=1)
         >>> round(mt.estimate(counts).process_fidelity("sx"), 1)
         1.0
     """
-    service = as_service(backend)
-    planned = preview_process(
-        circuit,
-        service,
-        scheme,
-        shots=shots,
-        total_shots=total_shots,
-        seed=seed,
-        qubits=qubits,
-        calibrate=calibrate,
-        calibration_shots=calibration_shots,
-        inputs=inputs,
-        layout=layout,
-    )
-    return cast(ProcessCounts, execute(planned, service, run_file, timeout))
+    return run_on_backend(ProcessTomography(circuit, scheme, inputs), RunOptions.among(locals()))

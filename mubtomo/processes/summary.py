@@ -7,28 +7,23 @@ from typing import Any
 import numpy as np
 
 from mubtomo.inference.fitting.descent import most_likely_state
-from mubtomo.inference.summary.sheet import Sheet, system_name
 from mubtomo.inference.uncertainty.goodness import fit_test
-from mubtomo.processes.budget import ErrorTerm, error_budget
-from mubtomo.processes.fitted import FittedProcess
+from mubtomo.processes.budget import ErrorTerm
+from mubtomo.processes.result import ProcessEstimate
+from mubtomo.report.result import SummaryRequest
+from mubtomo.report.summary import Rows, Summary, system_name
 from mubtomo.states.channels import Channel
 from mubtomo.support.arrays import Array
-from mubtomo.support.errors import MubtomoError, collected_warnings
+from mubtomo.support.errors import MubtomoError, collected_warnings, warn
 
 _LARGEST_TESTED = 8
 _LARGEST_LISTED = 8
 _LARGEST_WITH_ERRORS = 4
-_NOTICEABLE_LOSS = 0.01
-
-Rows = list[tuple[str, str]]
 
 
-def summarise(
-    process: FittedProcess, target: Channel | None, name: str, confidence: float
-) -> Sheet:
-    counts = process._state.counts
+def summarise(process: ProcessEstimate, request: SummaryRequest) -> Summary:
+    counts, target, confidence = process._state.counts, request.target, request.confidence
     document: dict[str, Any] = {
-        "kind": "process",
         "dim": process.dim,
         "scheme": counts.scheme.name,
         "method": process.method,
@@ -37,8 +32,7 @@ def summarise(
         "survival": process.survival,
         "total_shots": None if counts.exact else counts.total_shots,
     }
-    warnings = process_warnings(process)
-    rows = [] if target is None else _target_rows(process, target, name, confidence, document)
+    rows = [] if target is None else _target_rows(process, target.value, confidence, document)
     if not process.trace_preserving:
         with suppress(MubtomoError):
             rows.append(("survival", str(process.survival_interval(confidence=confidence))))
@@ -53,7 +47,7 @@ def summarise(
         rows.append(("fit test", str(test)))
         document["fit_test"] = asdict(test) | {"passed": test.passed}
         if not test.passed:
-            warnings.append(
+            warn(
                 "no channel explains these counts; suspect drift, wrong inputs or bases, or "
                 "errors in preparing and measuring"
             )
@@ -62,54 +56,25 @@ def summarise(
         document["choi"] = _listed(process.choi)
     if process.dim <= _LARGEST_WITH_ERRORS:
         document["ptm_errors"] = lambda: _errors(process)
-    title = f"Process on {system_name(process.counts.measurement.sites)} (d = {process.dim})"
-    return Sheet(title, rows, document, counts.notes, tuple(warnings))
-
-
-def process_warnings(process: FittedProcess) -> list[str]:
-    counts = process._state.counts
-    found = [*counts.warnings, *counts.measurement.warnings]
-    if not process.converged:
-        found.append(f"the {process.method} fit has not converged: {process.diagnostics}")
-    if not process._state.physical:
-        found.append("this estimate is not completely positive; projected and mle give channels")
-    return found + data_warnings(process)
-
-
-def data_warnings(process: FittedProcess) -> list[str]:
-    counts, found = process._state.counts, []
-    if counts.missing_parameters is None:
-        found.append("the experiment is too large to check that it determines the process")
-    elif counts.missing_parameters:
-        found.append(
-            f"the data do not determine the process: {counts.missing_parameters:,} of its "
-            f"{counts.scheme.free_parameters:,} parameters are missing, so this is one of many fits"
-        )
-    lost = counts.leakage.sum() / (counts.leakage.sum() + counts.total_shots)
-    if lost > _NOTICEABLE_LOSS:
-        found.append(
-            f"{lost:.1%} of the shots were lost, and are left out of the fit; "
-            "trace_preserving=False, or --lossy, fits the loss too"
-        )
-    return found
+    title = f"Process on {system_name(process.counts.sites)} (d = {process.dim})"
+    return Summary(title, rows, document)
 
 
 def _target_rows(
-    process: FittedProcess, target: Channel, name: str, confidence: float, document: dict[str, Any]
+    process: ProcessEstimate, target: Channel, confidence: float, document: dict[str, Any]
 ) -> Rows:
     with collected_warnings():  # That a linear estimate is not physical is said once, elsewhere.
         fitted = process.process_fidelity(target)
-    document |= {"target": name, "process_fidelity": fitted}
+    document |= {"process_fidelity": fitted}
     document["gate_fidelity"] = (process.dim * fitted + 1) / (process.dim + 1)
-    rows = [("target", name)]
     try:
         interval = process.fidelity_interval(target, confidence=confidence)
     except MubtomoError as error:
-        return [*rows, ("fidelity", f"{fitted:.4f} for the fit; no interval: {error}")]
+        return [("fidelity", f"{fitted:.4f} for the fit; no interval: {error}")]
     average = process.gate_fidelity_interval(target, confidence=confidence)
     document |= {"fidelity_interval": asdict(interval), "gate_fidelity_interval": asdict(average)}
-    rows += [("fidelity", f"{interval} (of the process)"), ("  fitted map", f"{fitted:.4f}")]
-    if process.counts.measurement.calibration is not None:
+    rows = [("fidelity", f"{interval} (of the process)"), ("  fitted map", f"{fitted:.4f}")]
+    if process.counts.calibration is not None:
         raw = process._state.counts.without_calibration()
         unmitigated = replace(process, _state=replace(process._state, counts=raw))
         rows.append(
@@ -119,7 +84,7 @@ def _target_rows(
         return rows
     rows.append(("gate fidelity", f"{average} (averaged over states)"))
     with suppress(MubtomoError):
-        budget = error_budget(process, target)
+        budget = process.error_budget(target)
         rows.append(("coherent", f"{budget.coherent:z.4f}; {_terms(budget.rotations, ' rad')}"))
         rows.append(("incoherent", f"{budget.incoherent:z.4f}; {_terms(budget.flips, '')}"))
         document["error_budget"] = asdict(budget) | {
@@ -134,7 +99,7 @@ def _terms(terms: tuple[ErrorTerm, ...], unit: str) -> str:
     return ", ".join(listed) or "no single term stands clear of the noise"
 
 
-def _errors(process: FittedProcess) -> Any:
+def _errors(process: ProcessEstimate) -> Any:
     try:
         return _listed(process.ptm_errors)
     except MubtomoError:

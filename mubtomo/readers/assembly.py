@@ -16,7 +16,7 @@ from mubtomo.measurement.projectors import Projectors
 from mubtomo.measurement.scheme import Scheme, as_scheme
 from mubtomo.readers.amounts import from_frequencies, from_probabilities, listed_cells
 from mubtomo.readers.bases import LabBases
-from mubtomo.readers.building import build_counts
+from mubtomo.readers.building import build_counts, with_given_efficiency
 from mubtomo.readers.labels import (
     PAULI_OF_LETTER,
     POLARISATION,
@@ -62,9 +62,13 @@ def assemble(raw: RawCounts, context: ReadContext) -> Counts:
 def decoded(design: Design, by_bits: Cells, context: ReadContext) -> Counts:
     context.notes.append("bits are decoded by the circuits' manifest")
     context.conventions.clear()
-    if by_bits.background is not None:
-        raise MubtomoError("raw bits take no background; drop --background or --manifest")
-    return design.counts(by_bits.values, exact=context.option("exact"))
+    if context.peek("crosstalk") is not None:
+        raise MubtomoError("raw bits take no crosstalk; drop --crosstalk or --manifest")
+    # The detectors see bits, so what is known of them is decoded as the counts are.
+    exposure = with_given_efficiency(by_bits.exposure, by_bits.values.shape, context)
+    cells = by_bits._replace(exposure=exposure).rearranged(lambda table: design.decoded(table)[0])
+    leakage = np.maximum(design.decoded(by_bits.values)[1], 0)
+    return build_counts(design.scheme, cells, context, leakage=leakage)
 
 
 def unlabelled_order(scheme: Scheme, context: ReadContext) -> Sequence[str]:

@@ -15,15 +15,19 @@ from mubtomo.support.errors import MubtomoError
 
 
 def build_counts(
-    ideal: Measurement, cells: Cells, context: ReadContext, crosstalk: Reals | None = None
+    ideal: Measurement,
+    cells: Cells,
+    context: ReadContext,
+    crosstalk: Reals | None = None,
+    leakage: Reals | None = None,
 ) -> Counts:
     """``cells`` are in the measurement's layout. What the options say of the detectors is added."""
     values, exposure, background = cells.rearranged(lambda array: array.reshape(ideal.shape))
     exact = context.option("exact")
     if background is None and (each := context.number("background")) is not None:
         background = np.full(ideal.shape, each)
-    if context.peek("efficiency") is not None and not context.consulted("efficiency"):
-        exposure = _given_efficiency(ideal, context) * (1 if exposure is None else exposure)
+    exposure = with_given_efficiency(exposure, ideal.shape, context)
+    context.setting_exposure = None if exposure is None else _setting_means(exposure).ravel()
     if context.peek("crosstalk") is not None:
         crosstalk = _given_crosstalk(ideal, context)
     if exact and (background is not None or values.min() < -1e-12):
@@ -52,26 +56,36 @@ def build_counts(
         measurement = Detected(
             ideal, Detectors(crosstalk, efficiency, background, totals, is_offset)
         )
-    return Counts(measurement, values.reshape(ideal.values_shape), exact=exact)
+    return Counts(measurement, values.reshape(ideal.values_shape), exact=exact, leakage=leakage)
 
 
 def _relative(exposure: Reals | None) -> Reals | None:
     """Each exposure against its setting's mean, or None if no setting's differ."""
     if exposure is None:
         return None
-    listed = exposure > 0
-    means = exposure.sum(axis=1, keepdims=True) / np.maximum(listed.sum(axis=1, keepdims=True), 1)
-    relative = np.where(listed, exposure / np.where(means > 0, means, 1), 1)
+    means = _setting_means(exposure)
+    relative = np.where(exposure > 0, exposure / np.where(means > 0, means, 1), 1)
     return None if np.abs(relative - 1).max() < 1e-12 else relative
 
 
-def _given_efficiency(ideal: Measurement, context: ReadContext) -> Reals:
+def _setting_means(exposure: Reals) -> Reals:
+    """(settings, 1), over the outcomes that were listed."""
+    listed = np.count_nonzero(exposure, axis=1, keepdims=True)
+    return exposure.sum(axis=1, keepdims=True) / np.maximum(listed, 1)
+
+
+def with_given_efficiency(
+    exposure: Reals | None, shape: tuple[int, ...], context: ReadContext
+) -> Reals | None:
+    """The exposure times ``--efficiency``, unless that named a column, which is in it already."""
+    if context.peek("efficiency") is None or context.consulted("efficiency"):
+        return exposure
     efficiency = real_array(context.option("efficiency"), "--efficiency").ravel()
-    if len(efficiency) != ideal.shape[1] or efficiency.min() <= 0:
+    if len(efficiency) != shape[1] or efficiency.min() <= 0:
         raise MubtomoError(
-            f"--efficiency is a column, or {ideal.shape[1]} positive numbers, one for each outcome"
+            f"--efficiency is a column, or {shape[1]} positive numbers, one for each outcome"
         )
-    return np.broadcast_to(efficiency, ideal.shape)
+    return np.broadcast_to(efficiency, shape) * (1 if exposure is None else exposure)
 
 
 def _given_crosstalk(ideal: Measurement, context: ReadContext) -> Reals:

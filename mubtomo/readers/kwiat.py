@@ -74,7 +74,7 @@ def read_kwiat_rows(
             f"each qubit; a table of shape {grid.shape} with these values is not that"
         )
     n, detectors = shape
-    context.recognised = "rows in the Kwiat group's layout"
+    context.recognised, context.polarised = "rows in the Kwiat group's layout", True
     conf = _given_conf(context) | dict(conf)
     for key, found in (("nqubits", n), ("ndetectors", detectors)):
         if not np.array_equal(np.ravel(conf.pop(key, found)), [found]):
@@ -108,7 +108,7 @@ def read_kwiat_rows(
 
 
 def read_kwiat_json(document: Mapping[str, Any], context: ReadContext) -> Counts:
-    context.recognised = "a JSON file of the Kwiat group's"
+    context.recognised, context.polarised = "a JSON file of the Kwiat group's", True
     with files.well_formed("the Kwiat file"):
         rows = document["data"]
         places = [f"entry {i + 1} of data" for i in range(len(rows))]

@@ -14,6 +14,10 @@ from mubtomo.support.errors import MubtomoError, brief, listing
 DETECTORS = re.compile("(?:[HV][0-9])+")
 
 
+class NoTableError(MubtomoError):
+    """The rows hold nothing like a table of counts."""
+
+
 class Table:
     """The data rows, all of one width, and the header if there is one."""
 
@@ -232,7 +236,7 @@ def _split_head(rows: list[Row]) -> tuple[list[Row], Row | None, list[Row]]:
             if _is_damaged_data(before, row):
                 return rows[: position - 1], None, rows[position - 1 :]
             return rows[: position - 1], before, rows[position:]
-    raise MubtomoError(
+    raise NoTableError(
         f"{rows[0].place}: this is no table of counts that can be recognised; it needs a header "
         "such as setting,outcome,count, or rows that begin with a label such as ZX, HV or C01"
     )

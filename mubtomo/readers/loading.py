@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mubtomo.data import counts_file, run_file
-from mubtomo.data.counts import Counts
+from mubtomo.data.base import Data
+from mubtomo.data.kinds import restore_data
 from mubtomo.data.manifest import ManifestLike
-from mubtomo.data.measured import Measured
 from mubtomo.measurement.scheme import SchemeLike
-from mubtomo.processes import counts as process_counts
 from mubtomo.readers.arrays import read_array
 from mubtomo.readers.dictionaries import read_dictionary, read_printed
 from mubtomo.readers.kwiat import read_kwiat_json, read_kwiat_text
+from mubtomo.readers.layout import NoTableError
 from mubtomo.readers.many_sites import read_shadow
 from mubtomo.readers.options import BasesLike, Options, ReadContext
 from mubtomo.readers.processes import read_inputs, rows_by_input
@@ -31,7 +31,6 @@ from mubtomo.readers.tables import read_table
 from mubtomo.support import files
 from mubtomo.support.errors import MubtomoError, brief, listing
 from mubtomo.support.files import PathLike
-from mubtomo.surveys import records
 
 _PRINTED = re.compile(r"""^[^#\n]*\{\s*[\w'"‘“(][^{}\n]*:""", re.MULTILINE)
 _PRINTED_IN_CELLS = re.compile(r"""[,;\t] *"(?:\w+\()?\{|\}\)?"?[;\t]+ *"?(?:\w+\()?\{""")
@@ -115,34 +114,10 @@ def load(
         >>> mt.load({"Z": {"0": 10}, "X": {"0": 4, "1": 6}, "Y": {"0": 5, "1": 5}})
         <Counts of scheme 2: 30 shots>
     """
-    chosen = Options(
-        scheme=scheme,
-        manifest=manifest,
-        shots=shots,
-        exact=exact,
-        reverse_bits=reverse_bits,
-        outcomes=outcomes,
-        flip_r=flip_r,
-        columns=columns,
-        letters=letters,
-        decimal=decimal,
-        sheet=sheet,
-        variable=variable,
-        axes=axes,
-        bases=bases,
-        ket_columns=ket_columns,
-        parties=parties,
-        conjugate=conjugate,
-        conf=conf,
-        register=register,
-        order=order,
-        time=time,
-        background=background,
-        efficiency=efficiency,
-        crosstalk=crosstalk,
-        accidentals=accidentals,
-        select=select,
-    )
+    return read_source(source, Options.among(locals()))
+
+
+def read_source(source: object, chosen: Options) -> Data:
     if not isinstance(source, str | os.PathLike):
         return _read(partial(_read_object, source, path=None), chosen)
     with files.errors_naming(source) as path:
@@ -155,8 +130,8 @@ def load(
 
 
 def _read(
-    reader: Callable[[ReadContext], Measured], options: Options, source: str | None = None
-) -> Measured:
+    reader: Callable[[ReadContext], Data], options: Options, source: str | None = None
+) -> Data:
     context = ReadContext(options, source)
     try:
         return context.finish(reader(context))
@@ -166,7 +141,7 @@ def _read(
         raise MubtomoError(f"{error} (it was read as {context.recognised})") from error
 
 
-def _read_text(path: Path, context: ReadContext) -> Measured:
+def _read_text(path: Path, context: ReadContext) -> Data:
     is_json = path.suffix.lower() == ".json"
     text = files.read_text(path, files.MAX_TEXT_BYTES if is_json else MAX_TABLE_BYTES)
     if not text.strip():
@@ -186,13 +161,13 @@ def _read_text(path: Path, context: ReadContext) -> Measured:
     return _read_rows(text_rows(text), context)
 
 
-def _read_rows(rows: list[Row], context: ReadContext) -> Measured:
+def _read_rows(rows: list[Row], context: ReadContext) -> Data:
     if (tables := rows_by_input(rows, context)) is None:
         return read_table(rows, context)
     return read_inputs(tables, partial(read_table, context=context), context)
 
 
-def _read_binary(path: Path, context: ReadContext) -> Measured:
+def _read_binary(path: Path, context: ReadContext) -> Data:
     variables = read_variables(path)
     with damaged(path.suffix):
         header = variables.get(counts_file.HEADER)
@@ -202,7 +177,7 @@ def _read_binary(path: Path, context: ReadContext) -> Measured:
         return read_shadow(variables, context) or read_store(variables, context)
 
 
-def _read_workbook(path: Path, options: Options) -> Measured:
+def _read_workbook(path: Path, options: Options) -> Data:
     found, problems = {}, []
     sheets = excel_sheets(path, options.sheet)
     for name, rows in sheets.items():
@@ -211,13 +186,12 @@ def _read_workbook(path: Path, options: Options) -> Measured:
                 partial(_read_sheet, name, rows, len(sheets) > 1), options, path.name
             )
         except MubtomoError as error:
-            problems.append((len(rows), f"sheet {name}: {error}"))
+            problems.append((len(rows), f"sheet {name}: {error}", isinstance(error, NoTableError)))
     # A sheet that failed, but is as long as the one that read, may be the data with a typo in it.
     longest = max((len(sheets[name]) for name in found), default=0)
-    if not found or (
-        problems and max(problems)[0] >= longest and "recognised" not in max(problems)[1]
-    ):
-        raise MubtomoError(max(problems)[1] if problems else "the workbook is empty")
+    length, problem, is_no_table = max(problems, default=(0, "the workbook is empty", True))
+    if not found or (length >= longest and not is_no_table):
+        raise MubtomoError(problem)
     if len(found) > 1:
         raise MubtomoError(
             f"several sheets hold counts ({listing(found)}); choose one with --sheet"
@@ -225,14 +199,14 @@ def _read_workbook(path: Path, options: Options) -> Measured:
     return next(iter(found.values()))
 
 
-def _read_sheet(name: str, rows: list[Row], one_of_several: bool, context: ReadContext) -> Measured:
+def _read_sheet(name: str, rows: list[Row], one_of_several: bool, context: ReadContext) -> Data:
     context.option("sheet")
     if one_of_several:
         context.notes.append(f"only the sheet {name} holds counts")
     return _read_rows(rows, context)
 
 
-def _read_object(source: Any, context: ReadContext, path: Path | None) -> Measured:
+def _read_object(source: Any, context: ReadContext, path: Path | None) -> Data:
     if isinstance(source, np.ndarray):
         return read_array(source, context)
     if hasattr(source, "notna") and hasattr(source, "index"):
@@ -241,12 +215,8 @@ def _read_object(source: Any, context: ReadContext, path: Path | None) -> Measur
         name = source.get("format")
         if name == run_file.FORMAT:
             return run_file.RunRecord.from_dict(source, path).counts()
-        if name == process_counts.FORMAT:
-            return process_counts.read_process(source)
-        if name == records.FORMAT:
-            return records.read_records(source)
         if isinstance(name, str) and name.startswith("mubtomo"):
-            return Counts(**counts_file.read(source))
+            return restore_data(source)
         if "measurement_states" in source:
             return read_kwiat_json(source, context)
     if (counts := read_qiskit(source, context)) is not None:

@@ -7,26 +7,24 @@ from typing import Any, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
+from mubtomo.data.base import Data
 from mubtomo.data.manifest import ManifestLike
-from mubtomo.data.measured import Measured
-from mubtomo.data.rereading import CONVENTIONS
+from mubtomo.data.origin import Origin
 from mubtomo.measurement.scheme import SchemeLike
 from mubtomo.readers.sources.numbers import parse_complex
+from mubtomo.support.arguments import FromArguments
+from mubtomo.support.arrays import Reals
 from mubtomo.support.errors import MubtomoError, brief, whole_number
 from mubtomo.support.files import PathLike
-from mubtomo.surveys.records import Records
 
 T = TypeVar("T")
-
-SOURCE, POLARISED = "source", "polarised"
-"""Metadata: the name of a laboratory's file, and that its qubits are polarisations."""
 
 _OneParty: TypeAlias = PathLike | ArrayLike | Mapping[str, ArrayLike]
 BasesLike: TypeAlias = _OneParty | Sequence[_OneParty]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(FromArguments):
     """`load`'s keyword arguments, which are described there."""
 
     scheme: SchemeLike | None = None
@@ -89,6 +87,10 @@ class ReadContext:
         """What the file has been taken for, which a refusal then says."""
         self.conventions: dict[str, object] = {}
         """The options whose other values would have given other counts."""
+        self.polarised = False
+        """Whether the file's qubits are polarisations."""
+        self.setting_exposure: Reals | None = None
+        """The time × efficiency of each setting last read. Only a lossy process needs it."""
 
     def option(self, name: str) -> Any:
         self._consulted.add(name)
@@ -142,11 +144,11 @@ class ReadContext:
     def right(self) -> complex:
         """The second amplitude of R, which is noted for the summary."""
         sign = "−" if self.option("flip_r") else "+"
-        self.conventions["flip_r"] = sign == "−"
+        self.conventions["flip_r"], self.polarised = sign == "−", True
         self.notes.append(f"R = (H {sign} iV)/√2; --flip-r takes the other sign")
         return -1j if sign == "−" else 1j
 
-    def finish(self, counts: Measured) -> Measured:
+    def finish(self, counts: Data) -> Data:
         defaults = Options()
         unused = [
             "--" + name.replace("_", "-")
@@ -155,23 +157,12 @@ class ReadContext:
         ]
         if unused:
             self.warnings.append(f"this kind of data has no use for {', '.join(unused)}")
-        if not self.notes and not self.warnings and not self.recognised:
-            return counts
-        if isinstance(counts, Records):
-            notes, warnings = (*counts.notes, *self.notes), (*counts.warnings, *self.warnings)
-            return replace(counts, notes=notes, warnings=warnings)
-        metadata = counts.metadata
-        if self._source and self.recognised:
-            metadata[SOURCE] = self._source
-        if "flip_r" in self.conventions or "Kwiat" in (self.recognised or ""):
-            metadata[POLARISED] = True
-        if self.conventions:
-            metadata[CONVENTIONS] = self.conventions
-        return counts.replace(
-            metadata=metadata,
-            notes=[*counts.notes, *self.notes],
-            warnings=[*counts.warnings, *self.warnings],
+        origin = Origin(
+            source=self._source if self.recognised else None,
+            polarised=self.polarised or None,
+            read_with=self.conventions or None,
         )
+        return counts.annotated(origin, self.notes, self.warnings)
 
 
 def _differs(value: object, default: object) -> bool:

@@ -66,17 +66,29 @@ def read_inputs(
         context.discard("shots")
     else:
         sent = None
-    runs = {}
+    runs, exposures = {}, []
     for label, rows in tables.items():
         try:
             runs[label] = require_counts(read(rows))
         except MubtomoError as error:
             raise MubtomoError(f"input {brief(label)}: {error}") from error
+        exposures.append(context.setting_exposure)
     context.recognised = "a process, since a column names inputs; --select takes one as a state"
     context.conventions.clear()
     first = next(iter(runs.values()))
     kets = [_input_ket(label, first, tables[label][1].place, context) for label in runs]
-    return stacked(kets, list(runs.values()), sent)
+    counts = stacked(kets, list(runs.values()), sent)
+    if any(own is None for own in exposures):
+        return counts
+    exposure = np.array(exposures)
+    if not np.ptp(exposure[counts.values.any(axis=2)]):
+        return counts
+    if sent is not None:
+        context.warnings.append(
+            "the counting times differ, but --shots says that every circuit was sent the same "
+            "number, so the times are not used; if they should be, drop --shots"
+        )
+    return counts.replace(exposure=exposure)
 
 
 def stacked(kets: list[Complexes], runs: list[Counts], sent: int | None = None) -> ProcessCounts:
@@ -86,12 +98,13 @@ def stacked(kets: list[Complexes], runs: list[Counts], sent: int | None = None) 
             "the inputs differ in how they were measured; each needs the same settings, exposure "
             "and background"
         )
+    leakage = np.array([run.leakage for run in runs])
     return ProcessCounts(
         kets,
         first.measurement,
         np.array([run.table for run in runs]),
         shots=sent,
-        leakage=None if sent else np.array([run.leakage for run in runs]),
+        leakage=leakage if leakage.any() and not sent else None,
         exact=first.exact,
         notes=[note for run in runs for note in run.notes],
         warnings=[warning for run in runs for warning in run.warnings],

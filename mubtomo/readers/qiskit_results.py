@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from mubtomo.data.base import Data
 from mubtomo.data.counts import Counts
-from mubtomo.data.measured import Measured
 from mubtomo.readers.assembly import assemble
 from mubtomo.readers.dictionaries import ordered_labels
 from mubtomo.readers.labels import is_setting
@@ -22,7 +22,7 @@ Registers = dict[str, dict[str, int]]
 """One circuit's counts, for each of its classical registers."""
 
 
-def read_qiskit(source: Any, context: ReadContext) -> Measured | None:
+def read_qiskit(source: Any, context: ReadContext) -> Data | None:
     """Counts of a Result, its dictionary, a PrimitiveResult or tomography data; else None."""
     if callable(getattr(source, "data", None)) and hasattr(source, "experiment_type"):
         _require_pauli_basis(source.experiment)
@@ -133,7 +133,7 @@ def _tomographies(metadata: Any) -> list[_Tomography]:
 
 def _from_experiment(
     metadata: Sequence[Any], counts: Sequence[Mapping[str, int]], context: ReadContext
-) -> Measured:
+) -> Data:
     context.recognised = "circuits of qiskit-experiments' tomography"
     parts = [_tomographies(own) for own in metadata]
     chosen = context.select(sorted({part.path for own in parts for part in own}), "experiments")

@@ -1,1 +1,1 @@
-"""Plots and the HTML report."""
+"""How any result shows itself: as text, JSON, HTML and pictures."""

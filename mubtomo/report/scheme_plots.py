@@ -1,28 +1,14 @@
-"""Pictures of a set of classes, and of a comparison."""
-
-import re
-from itertools import cycle
-from typing import Any
+"""The picture of a complete set's classes."""
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 
 from mubtomo.algebra.modular import place_values
 from mubtomo.algebra.mub import MUB
-from mubtomo.report.style import GREY, Axes, axes_or_new, label_states, plain
-from mubtomo.studies.sweep_table import Comparison, require_metric
-from mubtomo.support.arrays import Reals
+from mubtomo.report.style import Axes, axes_or_new, label_states
 from mubtomo.support.errors import whole_number
 
 _LARGEST_GRID = 512
-_TITLES = {
-    "frobenius_error": "root-mean-square Frobenius error",
-    "trace_distance": "mean trace distance",
-    "infidelity": "mean infidelity",
-    "bias": "|mean bias|",
-    "seconds": "seconds a fit",
-}
 
 
 def plot_classes(mub: MUB | int, *, ax: Axes = None) -> Axes:
@@ -56,102 +42,4 @@ def plot_classes(mub: MUB | int, *, ax: Axes = None) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
         label_states(axis, [mub.p] * mub.n)
     ax.set(title=f"The {dim + 1} classes of dimension {dim}", xlabel="k", ylabel="j")
-    return ax
-
-
-def classes_figure(mub: MUB) -> Figure:
-    figure = Figure((6, 6), layout="constrained")
-    plot_classes(mub, ax=figure.add_subplot())
-    return figure
-
-
-def plot_comparison(
-    comparison: Comparison, *, metric: str = "frobenius_error", ax: Axes = None
-) -> Axes:
-    """A metric against total shots, log-log, with bands of ±2 standard errors and the theory.
-
-    Args:
-        comparison: what `compare` returned.
-        metric: "frobenius_error", "trace_distance", "infidelity", "bias" or "seconds".
-        ax: the axes to draw on; by default new ones.
-
-    Returns:
-        The axes.
-
-    Examples:
-        >>> result = mt.compare("bell", methods="linear", repeats=2, seed=1)
-        >>> mt.plot_comparison(result).get_xlabel()
-        'total shots'
-    """
-    return _draw(comparison.means(), metric, axes_or_new(ax))
-
-
-def comparison_figure(comparison: Comparison, metric: str = "frobenius_error") -> Figure:
-    """One panel for each state and noise."""
-    means = comparison.means()
-    panels = list(dict.fromkeys((entry["state"], entry["noise"]) for entry in means))
-    columns = min(len(panels), 3 if len(panels) != 4 else 2)
-    rows = -(-len(panels) // columns)
-    figure = Figure((5.4 * columns, 4.4 * rows), layout="constrained")
-    for position, (state, noise) in enumerate(panels, 1):
-        first = figure.axes[0] if figure.axes else None
-        ax = figure.add_subplot(rows, columns, position, sharex=first, sharey=first)
-        _draw([e for e in means if (e["state"], e["noise"]) == (state, noise)], metric, ax)
-        ax.set_title(plain(state if noise == "none" else f"{state}, noise {noise}"))
-    _share_legend(figure, columns)
-    return figure
-
-
-def _share_legend(figure: Figure, columns: int) -> None:
-    """Panels with the same curves get one legend below them, where it hides nothing."""
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    if any(ax.get_legend_handles_labels()[1] != labels for ax in figure.axes):
-        return
-    for ax in figure.axes:
-        if (legend := ax.get_legend()) is not None:
-            legend.remove()
-    figure.legend(handles, labels, loc="outside lower center", ncols=2 * columns, frameon=False)
-
-
-def _scheme_title(name: str) -> str:
-    if re.fullmatch("2(x2)+", name):
-        return "Pauli"
-    if name.isdecimal():
-        return f"MUB {name}"
-    return f"blocks {name}" if re.fullmatch("[0-9x]+", name) else name
-
-
-def _draw(means: list[dict[str, Any]], metric: str, ax: Axes) -> Axes:
-    require_metric(metric)
-    means = [entry | {"scheme": _scheme_title(entry["scheme"])} for entry in means]
-    varying = [n for n in ("state", "noise", "scheme", "method") if len({e[n] for e in means}) > 1]
-    curves: dict[tuple[str, ...], list[dict[str, Any]]] = {}
-    for entry in sorted((e for e in means if metric in e), key=lambda e: e["total_shots"]):
-        curves.setdefault(tuple(entry[name] for name in varying or ["method"]), []).append(entry)
-    colours = dict(
-        zip(dict.fromkeys(key[-1] for key in curves), cycle(colormaps["tab10"](range(10))))
-    )
-    marks = dict(zip(dict.fromkeys(key[:-1] for key in curves), cycle(["o-", "s--", "^-.", "v:"])))
-    theories: dict[str, tuple[Reals, Reals]] = {}
-    for key, entries in curves.items():
-        shots, mean, error, theory = (
-            np.array([entry[name] for entry in entries])
-            for name in ("total_shots", metric, f"{metric}_se", "theory")
-        )
-        colour, size = colours[key[-1]], np.abs(mean)
-        ax.plot(
-            shots, size, marks[key[:-1]], color=colour, ms=4, lw=1.3, label=plain(", ".join(key))
-        )
-        low = np.maximum(size - 2 * error, size / 10)
-        ax.fill_between(shots, low, size + 2 * error, color=colour, alpha=0.2, lw=0)
-        if metric == "frobenius_error":
-            names = (entries[0][name] for name in ("state", "scheme") if name in varying)
-            theories[", ".join(["linear theory", *names])] = shots, theory
-    for (name, line), dashes in zip(theories.items(), cycle(["-", "--", "-.", ":"])):
-        ax.plot(*line, dashes, color="black", lw=0.8, zorder=3, label=plain(name))
-    ax.fill_between([], [], color=GREY, alpha=0.3, lw=0, label="±2 standard errors of the mean")
-    ax.set(xscale="log", yscale="log", xlabel="total shots", ylabel=_TITLES[metric])
-    ax.grid(alpha=0.25)
-    if curves:
-        ax.legend(fontsize=8, frameon=False, ncols=1 + len(curves) // 9)
     return ax

@@ -8,9 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mubtomo.algebra.modular import digits
-from mubtomo.inference.fitted import FittedState
-from mubtomo.readers.labels import POLARISATION
-from mubtomo.readers.options import POLARISED
+from mubtomo.report.illustration import Panel
 from mubtomo.support.arrays import Integers
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.files import IMAGE_SUFFIXES, PathLike, atomic_writer, writable
@@ -50,22 +48,28 @@ def state_labels(positions: Integers, sites: Sequence[int], *, polarised: bool) 
     return [label.replace("0", "H").replace("1", "V") for label in labels] if polarised else labels
 
 
-def is_polarised(state: object) -> bool:
-    """Whether this is an estimate from counts whose settings were polarisations."""
-    if not isinstance(state, FittedState) or set(state.counts.scheme.sites) != {2}:
-        return False
-    labels = state.counts.scheme.labels[:20]
-    return POLARISED in state.counts.metadata or all(map(POLARISATION.fullmatch, labels))
-
-
 def plain(text: str) -> str:
     """Users' text, which Matplotlib must not typeset as mathematics."""
     return text.replace("$", r"\$")
 
 
-def save_figure(figure: Figure | None, path: PathLike) -> None:
-    if figure is None:
-        raise MubtomoError(f"these data have nothing to draw, so {path} is not written")
+def panel_figure(rows: Sequence[Sequence[Panel]], *, shown: bool = False) -> Figure:
+    """The panels in a grid. A figure that is to be ``shown`` belongs to pyplot."""
+    if not rows:
+        raise MubtomoError("these data have nothing to draw")
+    widths, heights = [panel.size[0] for panel in rows[0]], [row[0].size[1] for row in rows]
+    if shown:
+        from matplotlib import pyplot
+    figure = pyplot.figure() if shown else Figure()
+    figure.set(size_inches=(sum(widths), sum(heights)), layout_engine="constrained")
+    grid = figure.add_gridspec(len(heights), len(widths), width_ratios=widths)
+    for row, panels in enumerate(rows):
+        for column, panel in enumerate(panels):
+            panel.draw(ax=figure.add_subplot(grid[row, column], projection=panel.projection))
+    return figure
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
     suffix = writable(path, IMAGE_SUFFIXES).suffix.lower()
     with atomic_writer(path) as stream:
         figure.savefig(stream, format=suffix[1:], dpi=130)

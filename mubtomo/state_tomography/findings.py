@@ -1,4 +1,4 @@
-"""The statistics of a summary, gathered once for all three of its forms."""
+"""The statistics of a state's summary."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -6,10 +6,10 @@ from functools import partial
 from math import isqrt, prod
 from typing import Any, Self
 
-from mubtomo.inference.fitted import FittedState
 from mubtomo.inference.fitting.diagnostics import Convergence, Posterior
+from mubtomo.inference.result import Estimate
 from mubtomo.inference.uncertainty.goodness import FitTest, fit_test, goodness_of_fit
-from mubtomo.inference.uncertainty.interval import Interval, normal_quantile
+from mubtomo.inference.uncertainty.interval import Interval
 from mubtomo.inference.uncertainty.intervals import fidelity_interval
 from mubtomo.inference.uncertainty.purity import purity_interval
 from mubtomo.inference.uncertainty.resampling import converged_mle, refitted_interval
@@ -25,7 +25,7 @@ from mubtomo.states.arrays import pure_vector
 from mubtomo.states.metrics import concurrence, fidelity
 from mubtomo.states.target import Target
 from mubtomo.support.arrays import Reals
-from mubtomo.support.errors import MubtomoError, collected_warnings, warn
+from mubtomo.support.errors import MubtomoError, warn
 
 # Past these sizes a summary would take much longer than its estimate.
 _LARGEST_SPECTRUM = 1024
@@ -43,8 +43,7 @@ class Findings:
     ``fit_test`` is of the estimate shown. ``counts_agree`` is whether any one state passes it.
     """
 
-    estimate: FittedState
-    warnings: tuple[str, ...]
+    estimate: Estimate
     eigenvalues: Reals | None = None
     fit_test: FitTest | None = None
     fidelity: float | None = None
@@ -60,40 +59,32 @@ class Findings:
     counts_agree: bool | None = None
     advice: str | None = None
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        own = self.estimate.counts.notes
-        return own if self.advice is None else (*own, self.advice)
-
     @classmethod
-    def of(cls, estimate: FittedState, target: Target | None, confidence: float) -> Self:
-        normal_quantile(confidence)
-        with collected_warnings() as doubts:
-            figures = _state_figures(estimate, confidence)
-            if target is not None:
-                figures |= _target_figures(estimate, target, confidence)
+    def of(cls, estimate: Estimate, target: Target | None, confidence: float) -> Self:
+        """What is doubtful is raised as a warning, which the summary takes in."""
+        figures = _state_figures(estimate, confidence)
+        if target is not None:
+            figures |= _target_figures(estimate, target, confidence)
         certifying = figures.get("entanglement_dimension", 1) > 1
         test, agree = _fit_test(estimate, certifying)
         if certifying and not agree:
             del figures["entanglement_dimension"]
             if test is None:
-                doubts.append(
+                warn(
                     "entanglement is certified only after a fit test, which at this size is not "
                     "run unasked; call goodness_of_fit and schmidt_bound"
                 )
         if test is not None and not test.passed:
-            doubts.append(_failure(estimate.method, agree))
+            warn(_failure(estimate.method, agree))
         with suppress(MubtomoError):  # Another reading may have no linear estimate at all.
-            state = None if target is None else target.rho
+            state = None if target is None else target.value
             if (hint := better_reading(estimate.counts, state, agree is False)) is not None:
-                doubts.append(hint)
+                warn(hint)
         figures["advice"] = _better_estimator(estimate, figures)
-        found = (*estimate.warnings, *(target.warnings if target else ()), *doubts)
-        warnings = tuple(dict.fromkeys(found))
-        return cls(estimate, warnings, fit_test=test, counts_agree=agree, target=target, **figures)
+        return cls(estimate, fit_test=test, counts_agree=agree, target=target, **figures)
 
 
-def _state_figures(estimate: FittedState, confidence: float) -> dict[str, Any]:
+def _state_figures(estimate: Estimate, confidence: float) -> dict[str, Any]:
     counts = estimate.counts
     figures: dict[str, Any] = {}
     if estimate.spectrum is not None or estimate.dim <= _LARGEST_SPECTRUM:
@@ -111,8 +102,8 @@ def _state_figures(estimate: FittedState, confidence: float) -> dict[str, Any]:
     return figures
 
 
-def _target_figures(estimate: FittedState, target: Target, confidence: float) -> dict[str, Any]:
-    counts, state = estimate.counts, target.rho
+def _target_figures(estimate: Estimate, target: Target, confidence: float) -> dict[str, Any]:
+    counts, state = estimate.counts, target.value
     figures: dict[str, Any] = {"fidelity": estimate.fidelity(state)}
     if estimate.dim <= _LARGEST_SPECTRUM:
         figures["trace_distance"] = estimate.trace_distance(state)
@@ -148,7 +139,7 @@ def _target_figures(estimate: FittedState, target: Target, confidence: float) ->
     return figures
 
 
-def _fit_test(estimate: FittedState, certifying: bool) -> tuple[FitTest | None, bool | None]:
+def _fit_test(estimate: Estimate, certifying: bool) -> tuple[FitTest | None, bool | None]:
     """The test of the estimate shown, and whether any state passes. Either may be unknown."""
     counts = estimate.counts
     if counts.exact:
@@ -174,7 +165,7 @@ def _fit_test(estimate: FittedState, certifying: bool) -> tuple[FitTest | None, 
     return (own if own and best.passed else best), best.passed
 
 
-def _better_estimator(estimate: FittedState, figures: dict[str, Any]) -> str | None:
+def _better_estimator(estimate: Estimate, figures: dict[str, Any]) -> str | None:
     interval = figures.get("fidelity_interval")
     if interval is None or estimate.counts.exact or estimate.method in ("shrunk", "guided"):
         return None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mubtomo.data.counts import Counts
-from mubtomo.data.rereading import CONVENTIONS, other_readings, switched
+from mubtomo.data.rereading import other_readings, switched
 from mubtomo.measurement.inversion import frequencies
 from mubtomo.states.arrays import density_matrix
 from mubtomo.support.arrays import Array, Complexes
@@ -24,7 +24,7 @@ class _Candidate(NamedTuple):
 
 def better_reading(counts: Counts, target: Complexes | None, fit_failed: bool) -> str | None:
     """A warning that names the options of a far better reading, if there is one."""
-    conventions = counts.metadata.get(CONVENTIONS)
+    conventions = counts.origin.read_with
     if not isinstance(conventions, dict) or counts.table.size > _LARGEST_TABLE:
         return None
     if target is None and not fit_failed:

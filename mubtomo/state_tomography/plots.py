@@ -1,5 +1,7 @@
 """Pictures of a state or an estimate. Each draws on given or new axes, and returns them."""
 
+import re
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LightSource
@@ -7,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from mubtomo.inference.coefficients import spin_coefficients
-from mubtomo.inference.fitted import FittedState
+from mubtomo.inference.result import Estimate
 from mubtomo.measurement.inversion import frequencies
-from mubtomo.report.style import BLUE, GREY, RED, Axes, axes_or_new, is_polarised, label_states
+from mubtomo.report.style import BLUE, GREY, RED, Axes, axes_or_new, label_states
 from mubtomo.states.arrays import (
     State,
     as_state,
@@ -139,7 +141,7 @@ def plot_eigenvalues(state: State, target: State | None = None, *, ax: Axes = No
         'Eigenvalues'
     """
     rho, sites = _matrix(state)
-    values = state.eigenvalues if isinstance(state, FittedState) else np.linalg.eigvalsh(rho)[::-1]
+    values = state.eigenvalues if isinstance(state, Estimate) else np.linalg.eigvalsh(rho)[::-1]
     shown = np.arange(len(values))
     if len(values) > _MOST_EIGENVALUES:
         shown = np.r_[: _MOST_EIGENVALUES - 4, len(values) - 4 : len(values)]
@@ -188,7 +190,7 @@ def plot_spin_coefficients(state: State, *, ax: Axes = None) -> Axes:
     return ax
 
 
-def plot_probabilities(estimate: FittedState, *, ax: Axes = None) -> Axes:
+def plot_probabilities(estimate: Estimate, *, ax: Axes = None) -> Axes:
     """Each outcome's measured frequency against its fitted probability, with shot noise's band.
 
     Args:
@@ -202,7 +204,7 @@ def plot_probabilities(estimate: FittedState, *, ax: Axes = None) -> Axes:
         >>> mt.plot_probabilities(mt.tomography("w:2", seed=1)).get_title()
         'Measured against fitted'
     """
-    if not isinstance(estimate, FittedState):
+    if not isinstance(estimate, Estimate):
         raise MubtomoError(f"this plot needs an Estimate, got {brief(estimate)}")
     counts = estimate.counts
     measured = counts.shots > 0
@@ -221,6 +223,14 @@ def plot_probabilities(estimate: FittedState, *, ax: Axes = None) -> Axes:
         title="Measured against fitted", xlabel="fitted probability", ylabel="measured frequency"
     )
     return ax
+
+
+def is_polarised(state: object) -> bool:
+    """Whether this is an estimate from counts whose settings were polarisations."""
+    if not isinstance(state, Estimate) or set(state.counts.sites) != {2}:
+        return False
+    labels = state.counts.scheme.labels[:20]
+    return state.counts.origin.polarised or all(re.fullmatch("[HVDARL]+", x) for x in labels)
 
 
 def _matrix(state: State) -> tuple[Complexes, tuple[int, ...]]:

@@ -1,33 +1,41 @@
-"""A summary as labelled rows, and as the text that is printed."""
+"""The summary of a fitted state: its rows of text, and its JSON."""
 
-from mubtomo.inference.summary.sheet import system_name, text_rows
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from mubtomo.inference.result import Estimate
 from mubtomo.inference.uncertainty.interval import Interval
 from mubtomo.inference.uncertainty.resampling import Bootstrap
+from mubtomo.report.result import SummaryRequest
+from mubtomo.report.summary import Rows, Summary, system_name
 from mubtomo.state_tomography.findings import Findings
 from mubtomo.support.arrays import Reals
 
-_LARGEST_PRINTED_RHO = 4
+_LARGEST_JSON_RHO = 64
+_INTERVALS = (
+    "fidelity_interval",
+    "raw_fidelity_interval",
+    "credible_interval",
+    "purity_interval",
+    "concurrence_interval",
+)
 
 
-def title(findings: Findings) -> str:
-    sites = findings.estimate.counts.scheme.sites
-    return f"State of {system_name(sites)} (d = {findings.estimate.dim})"
+def summarise(estimate: Estimate, request: SummaryRequest) -> Summary:
+    findings = Findings.of(estimate, request.target, request.confidence)
+    return Summary(
+        f"State of {system_name(estimate.counts.sites)} (d = {estimate.dim})",
+        _target_rows(findings) + _state_rows(findings) + _data_rows(findings),
+        _document(findings),
+        notes=() if findings.advice is None else (findings.advice,),
+        rho=estimate.rho,
+        findings=findings,
+    )
 
 
-def rows(findings: Findings) -> list[tuple[str, str]]:
-    """(label, text) for each figure."""
-    return _target_rows(findings) + _state_rows(findings) + _data_rows(findings)
-
-
-def as_text(findings: Findings) -> str:
-    figures = rows(findings)
-    if findings.estimate.dim <= _LARGEST_PRINTED_RHO:
-        for row, values in enumerate(findings.estimate.rho):
-            figures.append(("rho" if row == 0 else "", " ".join(map(_element, values))))
-    return text_rows(title(findings), figures, findings.notes, findings.warnings)
-
-
-def _data_rows(findings: Findings) -> list[tuple[str, str]]:
+def _data_rows(findings: Findings) -> Rows:
     estimate, counts = findings.estimate, findings.estimate.counts
     amount = counts.measurement.describe_amount(counts.shots, counts.exact)
     found = [("data", f"{counts.measurement.describe(counts.shots)}, {amount}")]
@@ -46,10 +54,10 @@ def _data_rows(findings: Findings) -> list[tuple[str, str]]:
     return found
 
 
-def _target_rows(findings: Findings) -> list[tuple[str, str]]:
+def _target_rows(findings: Findings) -> Rows:
     if findings.target is None:
         return []
-    found = [("target", findings.target.name), ("fidelity", _fidelity_to_quote(findings))]
+    found = [("fidelity", _fidelity_to_quote(findings))]
     found.append(("  fitted rho", f"{findings.fidelity:.4f}"))
     if findings.raw_fidelity_interval:
         found.append(("  unmitigated", str(findings.raw_fidelity_interval)))
@@ -74,12 +82,15 @@ def _fidelity_to_quote(findings: Findings) -> str:
         return "no interval is computed here; fidelity_interval gives one"
     if isinstance(interval, Bootstrap):
         return _refitted(interval)
-    if findings.counts_agree is False or findings.estimate.counts.measurement.warnings:
+    counts = findings.estimate.counts
+    if counts.origin.noisy and counts.calibration is None:
+        return f"{interval} (includes readout error)"
+    if findings.counts_agree is False or counts.measurement.warnings:
         return f"{interval} (but see the warnings)"
     return f"{interval} (unbiased)"
 
 
-def _state_rows(findings: Findings) -> list[tuple[str, str]]:
+def _state_rows(findings: Findings) -> Rows:
     fitted = f"{findings.estimate.purity:.4f}"
     if findings.purity_interval:
         found = [("purity", str(findings.purity_interval)), ("  fitted rho", fitted)]
@@ -102,5 +113,39 @@ def _spectrum(values: Reals) -> str:
     return f"{_spectrum(values[:4])}  ...  {_spectrum(values[-1:])}"
 
 
-def _element(value: complex) -> str:
-    return f"{value.real: z.3f}{value.imag:+z.3f}i"
+def _document(findings: Findings) -> dict[str, Any]:
+    estimate, counts = findings.estimate, findings.estimate.counts
+    document: dict[str, Any] = {
+        "dim": estimate.dim,
+        "sites": list(counts.scheme.sites),
+        "scheme": counts.scheme.name,
+        "settings": int(np.count_nonzero(counts.shots)),
+        "total_shots": None if counts.exact else counts.total_shots,
+        "leakage": counts.leakage.sum().item(),
+        "method": estimate.method,
+        "converged": estimate.converged,
+        "physical": estimate.physical,
+        "missing_parameters": estimate.missing_parameters,
+        "purity": estimate.purity,
+    }
+    for name in ("fidelity", "trace_distance", "entanglement_dimension"):
+        if (value := getattr(findings, name)) is not None:
+            document[name] = value
+    for name in _INTERVALS:
+        if (interval := getattr(findings, name)) is not None:
+            document[name] = _interval(interval)
+    if bound := findings.schmidt_bound:
+        document["schmidt_bound"] = {"fidelity": _interval(bound.fidelity), "bases": bound.bases}
+    if test := findings.fit_test:
+        document["fit_test"] = asdict(test) | {"passed": test.passed, "testable": test.testable}
+    if estimate.diagnostics:
+        document["diagnostics"] = estimate.diagnostics.to_dict()
+    if findings.eigenvalues is not None:
+        document["eigenvalues"] = findings.eigenvalues.tolist()
+    if estimate.dim <= _LARGEST_JSON_RHO:
+        document["rho"] = {"real": estimate.rho.real.tolist(), "imag": estimate.rho.imag.tolist()}
+    return document
+
+
+def _interval(interval: Interval) -> dict[str, float]:
+    return {field.name: getattr(interval, field.name) for field in fields(Interval)}

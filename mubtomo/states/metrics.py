@@ -20,6 +20,8 @@ from mubtomo.states.projection import nearest_state
 from mubtomo.support.arrays import Complexes, integers
 from mubtomo.support.errors import MubtomoError, warn
 
+_FIRST_SITE = tuple(range(1))  # Built here, so that no (0,) that a user gives is the same object.
+
 
 def fidelity(state: State, target: State) -> float:
     """F = (tr √(√σ ρ √σ))², which is ⟨ψ|ρ|ψ⟩ for a pure target.
@@ -92,8 +94,14 @@ def entropy(state: State) -> float:
     return max(0.0, float(-values @ np.log2(values)))
 
 
-def negativity(state: State, party: Sequence[int] = (0,), *, sites: Sequence[int] = ()) -> float:
-    """(‖ρ^Γ‖₁ − 1)/2, with the sites in ``party`` transposed; site 0 is the leftmost.
+def negativity(
+    state: State,
+    party: Sequence[int] = _FIRST_SITE,
+    *,
+    sites: Sequence[int] = (),
+    qubits: Sequence[int] | None = None,
+) -> float:
+    """(‖ρ^Γ‖₁ − 1)/2, with the sites on one side of a cut transposed; by default the leftmost.
 
     ``sites`` lists each site's levels: by default the estimate's, or the prime factors of d.
     A linear estimate's own negative eigenvalues would count as entanglement, so its nearest
@@ -101,7 +109,8 @@ def negativity(state: State, party: Sequence[int] = (0,), *, sites: Sequence[int
 
     Args:
         state: any state, or an `Estimate`.
-        party: the sites on one side of the cut.
+        party: those sites, counted from the left.
+        qubits: in place of ``party``, those sites as Qiskit numbers them, from the right.
         sites: the levels of each site.
 
     Examples:
@@ -114,9 +123,12 @@ def negativity(state: State, party: Sequence[int] = (0,), *, sites: Sequence[int
         shape = prime_sites(len(rho))
         if len(set(shape)) > 1:
             warn(f"the sites are taken to have {shape} levels, in that order; say so with sites=")
-    chosen = set(integers(party, "party").ravel().tolist())
+    if qubits is not None and party is not _FIRST_SITE:
+        raise MubtomoError("give one side of the cut as party or as qubits, and not both")
+    given = integers(party if qubits is None else qubits, "the cut's sites").ravel()
+    chosen = set((given if qubits is None else len(shape) - 1 - given).tolist())
     if not chosen or not chosen < set(range(len(shape))):
-        raise MubtomoError(f"party must be some, not all, of the {len(shape)} sites; got {party}")
+        raise MubtomoError(f"a party must be some, not all, of the {len(shape)} sites; got {given}")
     tensor = rho.reshape(shape * 2)
     for site in chosen:
         tensor = tensor.swapaxes(site, len(shape) + site)
@@ -168,10 +180,10 @@ def _unit_trace(state: State, sites: Sequence[int] = ()) -> Complexes:
     return array
 
 
-def _physical(rho: Complexes, figure: str) -> Complexes:
+def _physical(rho: Complexes, metric: str) -> Complexes:
     if exceeds(rho, -TOLERANCE):
         return rho
-    warn(f"a matrix with negative eigenvalues has no {figure}; using the nearest physical state")
+    warn(f"a matrix with negative eigenvalues has no {metric}; using the nearest physical state")
     return nearest_state(rho)[0]
 
 

@@ -44,6 +44,12 @@ def split_name(text: str) -> tuple[str, int | None, int | None] | None:
     return match[1], count, rank
 
 
+def is_random(state: object) -> bool:
+    """Whether this is the name of a state that is drawn at random."""
+    parts = split_name(state) if isinstance(state, str) else None
+    return parts is not None and parts[0] in RANDOM_NAMES
+
+
 def named_state(
     text: str, sites: Sequence[int] = (), *, levels: int = 2, seed: int | None = None
 ) -> Complexes:

@@ -1,33 +1,32 @@
-"""A state to compare with, under the name by which the user knows it."""
+"""What a result is compared with, under the name by which the user knows it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from mubtomo.states.arrays import State, as_state
 from mubtomo.states.foreign import is_circuit
-from mubtomo.support.arrays import Complexes
 from mubtomo.support.errors import collected_warnings
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """``rho`` is a checked vector or density matrix. ``warnings`` arose in reading it."""
+    """``value`` is a state, a channel or a circuit. ``warnings`` arose in reading it."""
 
-    rho: Complexes
+    value: Any
     name: str
     warnings: tuple[str, ...] = ()
 
+    @property
+    def rho(self) -> Any:
+        """The value, under the name that lets a target stand wherever a state can."""
+        return self.value
 
-def as_target(state: State, sites: Sequence[int], name: str | None = None) -> Target:
-    if isinstance(state, Target):
-        return Target(as_state(state.rho, sites), state.name, state.warnings)
-    with collected_warnings() as doubts:
-        array = as_state(state, sites)
-    if name is None:
-        if isinstance(state, str):
-            name = state.strip()
-        elif is_circuit(state):
-            name = "the state of the given circuit"
-        else:
-            name = "the given state vector" if array.ndim == 1 else "the given density matrix"
-    return Target(array, name, tuple(doubts))
+
+def checked_target(given: Any, check: Callable[[Any], Any], description: str) -> Target:
+    """The target with its value checked. ``description`` names one that has no name of its own."""
+    if not isinstance(given, Target):
+        name = "the given circuit" if is_circuit(given) else description
+        given = Target(given, given.strip() if isinstance(given, str) else name)
+    with collected_warnings() as warnings:
+        value = check(given.value)
+    return Target(value, given.name, (*given.warnings, *warnings))

@@ -6,31 +6,20 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from mubtomo.data.counts import Counts
+from mubtomo.data.kinds import Benchmark
 from mubtomo.execution.backends.lookup import named_noise
-from mubtomo.execution.circuits.preparation import preparing_circuit
-from mubtomo.inference.estimators.choice import (
-    as_estimator,
-    estimator_name,
-    is_guided,
-    process_estimator,
-)
-from mubtomo.inference.estimators.guided import Guided
-from mubtomo.inference.uncertainty.bounds import mean_squared_error
-from mubtomo.measurement.choi import ChoiMeasurement
-from mubtomo.measurement.scheme import Scheme
-from mubtomo.processes.simulation import ideal_choi, simulate_process
-from mubtomo.state_tomography.simulation import ideal_state, simulate
-from mubtomo.states.channels import kraus_of_choi
-from mubtomo.states.named import RANDOM_NAMES, split_name
+from mubtomo.execution.options import RunOptions
+from mubtomo.inference.estimators.choice import estimator_name
+from mubtomo.processes.kind import ProcessTomography
+from mubtomo.state_tomography.kind import StateTomography
+from mubtomo.states.named import is_random
 from mubtomo.studies.fingerprints import fingerprint, name_only_fingerprint
 from mubtomo.studies.sweep_table import Comparison, Fit, read_fits, write_fits
 from mubtomo.studies.trials import Trial, circuit_count, run_trial
-from mubtomo.support.arrays import Complexes
 from mubtomo.support.errors import MubtomoError, warn, whole_number
 from mubtomo.support.files import PathLike, writable
 from mubtomo.support.memory import require_memory
@@ -38,6 +27,13 @@ from mubtomo.support.seeds import child_seed, resolve_seed
 from mubtomo.support.tasks import describe_failure, run_tasks
 
 _SAVE_EVERY_SECONDS = 0.5
+
+
+class UnsavedComparisonError(MubtomoError):
+    def __init__(self, message: str, comparison: Comparison) -> None:
+        super().__init__(message)
+        self.comparison = comparison
+        self.add_note("The results are kept as this error's attribute `comparison`.")
 
 
 def compare(
@@ -53,6 +49,7 @@ def compare(
     executor: Executor | None = None,
     out: PathLike | None = None,
     process: bool = False,
+    levels: int | None = None,
 ) -> Comparison:
     """Fit simulated counts for every combination, and measure the errors.
 
@@ -70,6 +67,7 @@ def compare(
         executor: any ``concurrent.futures`` executor. The results do not depend on it.
         out: a CSV file, saved as the work goes. If it exists the sweep resumes, with its seed.
         process: ``states`` are channels, and the errors are those of their Choi states J/d.
+        levels: of each site, as in `simulate`.
 
     Returns:
         A row for each fit. One that failed is a row with its error.
@@ -84,42 +82,37 @@ def compare(
     saved = {row.key: row for row in read_fits(path)} if path and path.exists() else {}
     seed = resolve_seed(next(iter(saved.values())).seed if seed is None and saved else seed)
     named_methods, named_states = _named(methods, "method"), _named(states, "state")
-    if process:
-        common = {name: process_estimator(method, 2) for name, method in named_methods.items()}
-    else:
-        common = {n: as_estimator(m, 2) for n, m in named_methods.items() if not is_guided(m)}
-
+    kind = ProcessTomography if process else StateTomography
     wanted: list[Fit] = []
     trials: dict[Trial, list[Fit]] = {}
-    for names, truth, scheme, exact in _sources(states, schemes, noise, calibrate, seed, process):
+    options = RunOptions(shots=None, seed=seed, levels=levels, calibrate=calibrate)
+    for names, (truth, exact, unit_error) in _cases(kind, named_states, schemes, noise, options):
         if min(budgets) < circuit_count(exact):
             raise MubtomoError(
-                f"scheme {scheme.name} has {circuit_count(exact)} circuits, so {min(budgets)} "
-                "total shots leave some empty; raise total_shots"
+                f"scheme {exact.scheme.name} has {circuit_count(exact)} circuits, so "
+                f"{min(budgets)} total shots leave some empty; raise total_shots"
             )
         require_memory(
             2000 * (len(wanted) + len(budgets) * repeats * len(named_methods)), "the sweep"
         )
-        estimators = {
-            name: common.get(name) or _guided_by(named_states[names[0]], truth, scheme)
-            for name in named_methods
+        # The guide of a circuit or a name is its own circuit, and of a vector any that prepares it.
+        guide = truth if is_random(named_states[names[0]]) else named_states[names[0]]
+        estimators = {n: kind.estimator(m, {}, exact, guide) for n, m in named_methods.items()}
+        fingerprints = {name: fingerprint(truth, exact, e) for name, e in estimators.items()}
+        old_fingerprints = {
+            name: name_only_fingerprint(truth, exact, e) for name, e in estimators.items()
         }
-        if process:
-            unit_error = cast(ChoiMeasurement, exact.scheme).mean_squared_error(truth)
-        else:
-            unit_error = mean_squared_error(scheme, truth, 1)
-        marks = {name: fingerprint(truth, exact, e) for name, e in estimators.items()}
-        old_marks = {name: name_only_fingerprint(truth, exact, e) for name, e in estimators.items()}
         for total, repeat in product(dict.fromkeys(budgets), range(repeats)):
             theory = (unit_error / total) ** 0.5
             rows = [
-                Fit(*names, name, total, repeat, seed, marks[name], theory) for name in estimators
+                Fit(*names, name, total, repeat, seed, fingerprints[name], theory)
+                for name in estimators
             ]
             wanted += rows
             todo = [
                 row
                 for row in rows
-                if not _already_done(row, saved.get(row.key), old_marks[row.method], path)
+                if not _already_done(row, saved.get(row.key), old_fingerprints[row.method], path)
             ]
             if todo:
                 own_seed = child_seed(seed, "trial", *names, total, repeat)
@@ -135,12 +128,12 @@ def compare(
     try:
         for trial, outcome in run_tasks(run_trial, list(trials), executor, "Comparing"):
             for row in trials[trial]:
-                figures = (
+                metrics = (
                     {"error": describe_failure(outcome)}
                     if isinstance(outcome, Exception)
                     else outcome[row.method]
                 )
-                saved[row.key] = replace(row, **figures)
+                saved[row.key] = replace(row, **metrics)
             if (now := time.monotonic()) > next_save:
                 with suppress(MubtomoError):  # The last save reports a full disk.
                     save()
@@ -152,53 +145,30 @@ def compare(
     try:
         save()
     except MubtomoError as error:
-        error.comparison = result  # type: ignore[attr-defined]
-        error.add_note("The results are kept as this error's attribute `comparison`.")
-        raise
+        raise UnsavedComparisonError(f"{error}", result) from error
     return result
 
 
-def _sources(
-    states: Any, schemes: Any, noise: Any, calibrate: bool, seed: int, process: bool
-) -> Iterator[tuple[tuple[str, str, str], Complexes, Scheme, Counts]]:
-    """The (state, noise, scheme) names of each combination, with its state and probabilities."""
+def _cases(
+    kind: Any, states: dict[str, Any], schemes: Any, noise: Any, options: RunOptions
+) -> Iterator[tuple[tuple[str, str, str], Benchmark]]:
+    """The (state, noise, scheme) names of each combination, with its truth and probabilities."""
     models = {
         n: named_noise(m) if isinstance(m, str) else m for n, m in _named(noise, "noise").items()
     }
-    for state_name, state in _named(states, "state").items():
-        seen: set[tuple[str, str, Scheme]] = set()
+    for state_name, state in states.items():
+        seed, seen = child_seed(options.seed, "state", state_name), {}
         for (scheme_name, scheme), noise_name in product(_named(schemes, "scheme").items(), models):
             model = models[noise_name]
-            options: dict[str, Any] = {
-                "noise_model": model,
-                "calibrate": calibrate and model is not None,
-            }
-            if process:
-                choi = ideal_choi(state, scheme)
-                counts = simulate_process(kraus_of_choi(choi), scheme, shots=None, **options)
-                if not counts.dim - 1e-6 < choi.trace().real:
-                    raise MubtomoError(
-                        f"a comparison needs channels that lose nothing, unlike {state_name}"
-                    )
-                truth, exact = choi / counts.dim, counts._as_state
-                fitted = Scheme(counts.measurement.without_calibration().blocks)
-            else:
-                truth = ideal_state(state, scheme, seed=child_seed(seed, "state", state_name))
-                exact = simulate(truth, scheme, shots=None, **options)
-                fitted = Scheme(exact.scheme.blocks)
-            name = scheme_name if isinstance(schemes, Mapping) else fitted.name
-            if (name, noise_name, fitted) in seen:  # For one site, "mub" and "pauli" are the same.
-                continue
-            if any(other[:2] == (name, noise_name) for other in seen):
+            calibrate = options.calibrate and model is not None
+            own = replace(options, noise_model=model, seed=seed, calibrate=calibrate)
+            case = kind(state, scheme).benchmark(own)
+            name = scheme_name if isinstance(schemes, Mapping) else case.exact.scheme.name
+            if (name, noise_name) not in seen:
+                seen[name, noise_name] = case.exact.scheme
+                yield (state_name, noise_name, name), case
+            elif seen[name, noise_name] != case.exact.scheme:  # One site's "mub" is its "pauli".
                 raise MubtomoError(f"two schemes are called {name}; pass a mapping from names")
-            seen.add((name, noise_name, fitted))
-            yield (state_name, noise_name, name), truth, fitted, exact
-
-
-def _guided_by(state: Any, truth: Complexes, scheme: Scheme) -> Guided:
-    """The guide of a circuit or a name is its own circuit, and of a vector any that prepares it."""
-    is_drawn = isinstance(state, str) and (split_name(state) or ("",))[0] in RANDOM_NAMES
-    return Guided(preparing_circuit(truth if is_drawn else state, scheme)[0])
 
 
 def _already_done(row: Fit, old: Fit | None, name_only: str, path: object) -> bool:

@@ -1,4 +1,4 @@
-"""Short marks of what a comparison's row was computed from, so that a resumed sweep can check."""
+"""Fingerprints of what a comparison's row was computed from, so that a resumed sweep can check."""
 
 import hashlib
 from dataclasses import is_dataclass
@@ -22,7 +22,7 @@ def fingerprint(truth: Complexes, exact: Counts, estimator: Estimator) -> str:
 
 
 def name_only_fingerprint(truth: Complexes, exact: Counts, estimator: Estimator) -> str:
-    """The mark in the first release's files, which knows a user's function by its name alone."""
+    """That of the first release's files, which knows a user's function by its name alone."""
     name = repr(estimator) if is_dataclass(estimator) else estimator_name(estimator)
     return _digest(truth, exact, name)
 

@@ -1,24 +1,29 @@
-"""`tomography`: from a state to an estimate in one call."""
+"""`tomography` and `process_tomography`: from a state or a channel to its estimate in one call."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from mubtomo.data.keeping import kept_on_error
+from mubtomo.data.kinds import Kind
 from mubtomo.data.run_file import Condition
 from mubtomo.execution.backends.lookup import BackendLike
-from mubtomo.execution.circuits.preparation import preparing_circuit
 from mubtomo.execution.circuits.shots import DEFAULT_SHOTS
-from mubtomo.execution.runs.hardware import run
+from mubtomo.execution.options import RunOptions
+from mubtomo.execution.runs.hardware import measure
 from mubtomo.execution.simulation.noise import NoiseModel
-from mubtomo.inference.estimators.choice import Method, as_estimator, estimate, is_guided
-from mubtomo.inference.estimators.guided import Guided
+from mubtomo.inference.estimators.choice import Method
 from mubtomo.inference.estimators.lowrank import Criterion
 from mubtomo.inference.result import Estimate
 from mubtomo.measurement.scheme import SchemeLike
-from mubtomo.state_tomography.simulation import simulate
+from mubtomo.processes.circuits import InputSet
+from mubtomo.processes.kind import ProcessTomography
+from mubtomo.processes.result import ProcessEstimate
+from mubtomo.state_tomography.kind import StateTomography
 from mubtomo.states.arrays import State
-from mubtomo.support.errors import MubtomoError
+from mubtomo.states.channels import Channel
+from mubtomo.studies.estimation import MethodOptions, estimate
 from mubtomo.support.files import COUNTS_SUFFIXES, PathLike, writable
 from mubtomo.support.limits import MAX_EXECUTIONS
 
@@ -35,12 +40,13 @@ def tomography(
     target: State | None = None,
     mitigate: bool = True,
     save: PathLike | None = None,
+    levels: int | None = None,
     qubits: Sequence[int] | None = None,
     calibrate: bool = False,
     calibration_shots: int | None = None,
     condition: Condition | None = None,
     twirls: int = 0,
-    noise_model: NoiseModel | None = None,
+    noise_model: NoiseModel | str | None = None,
     layout: Sequence[int] | None = None,
     tailor: bool = True,
     max_executions: int = MAX_EXECUTIONS,
@@ -63,8 +69,8 @@ def tomography(
         target: a state for the summary to compare with. If omitted, it shows no fidelity.
         save: a file for the counts, which is written before they are analysed. If it holds
             anything but simulated counts, that is kept under a backup name.
-        total_shots, qubits, calibrate, calibration_shots, condition, twirls: as in `simulate` and
-            `run`.
+        total_shots, levels, qubits, calibrate, calibration_shots, condition, twirls: as in
+            `simulate` and `run`.
         noise_model: as in `simulate`, and only without a backend.
         layout, tailor, max_executions, run_file, timeout: as in `run`, and only with a backend.
         rank, criterion, tolerance, max_iterations, draws, warmup, chains: settings of a named
@@ -80,60 +86,68 @@ def tomography(
         >>> round(mt.tomography("w:3", seed=1).fidelity("w:3"), 1)
         1.0
     """
-    offered = {
-        "rank": rank,
-        "criterion": criterion,
-        "tolerance": tolerance,
-        "max_iterations": max_iterations,
-        "draws": draws,
-        "warmup": warmup,
-        "chains": chains,
-    }
-    options = {name: value for name, value in offered.items() if value is not None}
-    if is_guided(method):  # Some of a circuit's qubits have no circuit but the target's.
-        guide, _ = preparing_circuit(state if qubits is None or target is None else target, scheme)
-        method = Guided(guide)
-    as_estimator(method, 2, options)  # A mistake should show before the shots are spent.
+    return _measured_and_fitted(StateTomography(state, scheme), locals())
+
+
+def process_tomography(
+    channel: Channel,
+    scheme: SchemeLike | None = None,
+    *,
+    shots: int | None = DEFAULT_SHOTS,
+    total_shots: int | None = None,
+    seed: int | None = None,
+    method: Method = None,
+    backend: BackendLike | None = None,
+    noise_model: NoiseModel | str | None = None,
+    calibrate: bool = False,
+    calibration_shots: int | None = None,
+    levels: int | None = None,
+    qubits: Sequence[int] | None = None,
+    inputs: InputSet = "spanning",
+    target: Channel | None = None,
+    trace_preserving: bool = True,
+    mitigate: bool = True,
+    save: PathLike | None = None,
+    layout: Sequence[int] | None = None,
+    run_file: PathLike | None = None,
+    timeout: float | None = None,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+) -> ProcessEstimate:
+    """`simulate_process`, or with a backend `run_process`, and then `estimate`.
+
+    Args:
+        method, target, trace_preserving, mitigate: as in `estimate`.
+        save: a file for the counts, which is written before they are analysed.
+        noise_model: only without a backend.
+        layout, run_file, timeout: only with a backend.
+        tolerance, max_iterations: settings of "mle" and "weighted".
+
+    Returns:
+        A `ProcessEstimate`, whose ``counts`` are the data.
+
+    Examples:
+        >>> result = mt.process_tomography("iswap", seed=1)
+        >>> result.choi.shape, 1.0 in result.fidelity_interval("iswap")
+        ((16, 16), True)
+    """
+    return _measured_and_fitted(ProcessTomography(channel, scheme, inputs), locals())
+
+
+def _measured_and_fitted(experiment: Kind, arguments: Mapping[str, Any]) -> Any:
+    options, save = RunOptions.among(arguments), arguments["save"]
+    names = MethodOptions.__annotations__.keys() - {"seed"}  # That one is the run's.
+    settings = {name: arguments[name] for name in names if arguments.get(name) is not None}
+    # A mistake should show before the shots are spent.
+    method = experiment.checked_method(arguments["method"], settings, options)
     if save is not None:
         writable(save, COUNTS_SUFFIXES)
-    if backend is None:
-        given = layout is not None or run_file is not None or timeout is not None
-        if given or max_executions != MAX_EXECUTIONS:
-            raise MubtomoError("layout, max_executions, run_file and timeout need a backend")
-        counts = simulate(
-            state,
-            scheme,
-            shots=shots,
-            total_shots=total_shots,
-            seed=seed,
-            noise_model=noise_model,
-            qubits=qubits,
-            calibrate=calibrate,
-            calibration_shots=calibration_shots,
-            condition=condition,
-            twirls=twirls,
+
+    data, target = measure(experiment, options), options.target
+    with kept_on_error(data, save):
+        if target is not None:
+            target = experiment.as_target(target, data.sites, options.levels)
+        fitting = {"mitigate": arguments["mitigate"], "target": target, **settings}
+        return estimate(
+            data, method, trace_preserving=arguments.get("trace_preserving", True), **fitting
         )
-    elif noise_model is not None:
-        raise MubtomoError("a backend brings its own noise; give noise_model or backend, not both")
-    else:
-        counts = run(
-            state,
-            backend,
-            scheme,
-            run_file=run_file,
-            timeout=timeout,
-            shots=shots,
-            total_shots=total_shots,
-            seed=seed,
-            qubits=qubits,
-            calibrate=calibrate,
-            calibration_shots=calibration_shots,
-            condition=condition,
-            twirls=twirls,
-            layout=layout,
-            tailor=tailor,
-            max_executions=max_executions,
-        )
-    with kept_on_error(counts, save):
-        estimator = as_estimator(method, counts.dim, options)
-        return estimate(counts, estimator, mitigate=mitigate, target=target)

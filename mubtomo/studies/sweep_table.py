@@ -11,6 +11,7 @@ import numpy as np
 
 from mubtomo.support.errors import MubtomoError, brief
 from mubtomo.support.files import PathLike, errors_naming, read_text, spreadsheet_safe, write_text
+from mubtomo.support.notebooks import ShownAsText
 
 METRICS = ("frobenius_error", "trace_distance", "infidelity", "bias", "seconds")
 _GROUP = ("state", "noise", "scheme", "method", "total_shots")
@@ -49,7 +50,7 @@ class Fit:
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(ShownAsText):
     """What `compare` returns. ``pandas.DataFrame(comparison.rows)`` takes it further.
 
     Examples:

@@ -41,10 +41,10 @@ def circuit_count(exact: Counts) -> int:
 def run_trial(trial: Trial) -> dict[str, dict[str, Any]]:
     """Each estimator's figures. One that fails gets its error, and the others go on."""
     counts, results = _sampled(trial), {}
-    counts.measurement.forward(np.eye(counts.dim, dtype=complex))  # Tables are no one's time.
+    counts.measurement.forward(np.eye(counts.dim, dtype=complex))  # Warm the caches before timing.
     for name, estimator in trial.estimators.items():
         try:
-            results[name] = _figures(estimator, counts, trial.truth)
+            results[name] = _metrics(estimator, counts, trial.truth)
         except Exception as error:
             results[name] = {"status": "failed", "error": describe_failure(error)}
     return results
@@ -66,7 +66,7 @@ def _sampled(trial: Trial) -> Counts:
     return Counts(exact.scheme, drawn[:, :-1], leakage=drawn[:, -1], calibration=calibration)
 
 
-def _figures(estimator: Estimator, counts: Counts, truth: Complexes) -> dict[str, Any]:
+def _metrics(estimator: Estimator, counts: Counts, truth: Complexes) -> dict[str, Any]:
     start = time.perf_counter()
     result = run_estimator(estimator, counts)
     seconds = time.perf_counter() - start

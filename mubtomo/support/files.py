@@ -36,6 +36,12 @@ class NotJsonError(MubtomoError):
     """The text is not JSON, though it may be something like it."""
 
 
+class FileError(MubtomoError):
+    """A complaint about a file, with the file's name in front."""
+
+    path: Path | None = None
+
+
 def writable(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
     """Check a destination before the work that will fill it."""
     target = Path(path)
@@ -94,12 +100,12 @@ def errors_naming(path: PathLike) -> Iterator[Path]:
         if source.stat().st_size == 0 and source.is_file():
             raise MubtomoError("the file is empty")
         yield source
-    except OSError as error:
-        raise MubtomoError(f"{source}: {error.strerror or error}") from error
-    except MubtomoError as error:
-        if str(error).startswith(f"{source}: "):
+    except (OSError, MubtomoError) as error:
+        if isinstance(error, FileError) and error.path == source:
             raise
-        raise MubtomoError(f"{source}: {error}") from error
+        named = FileError(f"{source}: {getattr(error, 'strerror', None) or error}")
+        named.path = source
+        raise named from error
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:

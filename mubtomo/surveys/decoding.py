@@ -1,26 +1,19 @@
 """From a survey's bit strings to `Records`."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from mubtomo.data.design import READOUT_ROWS, Design, Tally
+from mubtomo.data.design import READOUT_ROWS, UNFINISHED_CALIBRATION, Design, Tally
 from mubtomo.measurement.calibration import NO_MIRROR, Calibration
 from mubtomo.measurement.decoder import LEAKED, Decoder
 from mubtomo.support.arrays import Array, Integers
+from mubtomo.surveys.recorded_plan import RecordedPlan
 from mubtomo.surveys.records import Records
 from mubtomo.surveys.shots import Shots, check_shot_memory, qubit_ranges
 
 
-def survey_records(
-    design: Design,
-    tallies: Sequence[Tally],
-    *,
-    metadata: Mapping[str, Any],
-    notes: Iterable[str] = (),
-    warnings: Iterable[str] = (),
-) -> Records:
+def survey_records(design: Design, tallies: Sequence[Tally]) -> Records:
     settings, spans = len(design.rows), qubit_ranges(design.scheme)
     numbers = np.array([sum(tally.values()) for tally in tallies])
     check_shot_memory(sum(numbers.tolist()), design.width)
@@ -33,7 +26,7 @@ def survey_records(
         outcomes[outcomes == LEAKED] = 2 ** len(span) - 1
         bits[:, span] = outcomes[:, None] >> np.arange(len(span))[::-1] & 1
 
-    calibration, doubts = None, list(warnings)
+    calibration, warnings = None, []
     if design.mirror_of is not None and numbers[settings:].all():
         rows = [_bits(tally, design.width) for tally in tallies[settings:]]
         calibration = tuple(
@@ -41,9 +34,10 @@ def survey_records(
             for block, span in enumerate(spans)
         )
     elif design.mirror_of is not None:
-        doubts.append("the calibration circuits have not all finished, so nothing is mitigated")
+        warnings.append(UNFINISHED_CALIBRATION)
     shots = Shots.of(design.scheme, classes, numbers[:settings], bits)
-    return Records(shots, calibration, {**design.details, **metadata}, tuple(notes), tuple(doubts))
+    plan = RecordedPlan.from_dict(design.details, len(design.scheme.sites))
+    return Records(shots, calibration, plan.to_dict(), warnings=tuple(warnings), plan=plan)
 
 
 def _bits(tally: Tally, width: int) -> Array:

@@ -14,8 +14,7 @@ from mubtomo.execution.simulation.branches import stays_pure
 from mubtomo.states.foreign import logical_qubits
 from mubtomo.support.arrays import Complexes
 from mubtomo.support.errors import MubtomoError
-
-Pair = tuple[int, int]
+from mubtomo.surveys.recorded_plan import Pair
 
 
 def ideal_pairs(

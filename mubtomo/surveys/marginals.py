@@ -1,12 +1,13 @@
 """Some blocks' share of the shots and the calibration, as ordinary `Counts`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from itertools import product
 
 import numpy as np
 
-from mubtomo.measurement.calibration import NO_MIRROR, Calibration
+from mubtomo.measurement.calibration import NO_MIRROR, Calibration, pooled_calibration
 from mubtomo.measurement.inversion import frequencies
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.support.arrays import Integers, integers
@@ -85,3 +86,21 @@ def product_calibration(parts: Sequence[Calibration]) -> Calibration:
         tuple(len(part.qubits) for part in parts),
         tuple(qubit for part in reversed(parts) for qubit in part.qubits),
     )
+
+
+def pooled_block(first: Calibration, second: Calibration) -> tuple[Calibration, float]:
+    """`pooled_calibration` for one block of two surveys, which may have run different classes."""
+    has_mirror = [part.mirror_of != NO_MIRROR for part in (first, second)]
+    either = np.flatnonzero(has_mirror[0] | has_mirror[1])
+    mirror_of = np.full_like(first.mirror_of, NO_MIRROR)
+    mirror_of[either, 0] = range(len(either))
+
+    def aligned(part: Calibration, other: Calibration) -> Calibration:
+        # Row −1 stands for the mirror of a class that this survey did not run.
+        mirrors = np.vstack([part.mirrors, np.zeros(part.outcomes.shape[1])])
+        only_other = (part.mirror_of == NO_MIRROR) & (other.mirror_of != NO_MIRROR)
+        outcomes = np.where(only_other, other.outcomes, part.outcomes)
+        own_mirrors = mirrors[part.mirror_of[either, 0]]
+        return replace(part, mirrors=own_mirrors, mirror_of=mirror_of, outcomes=outcomes)
+
+    return pooled_calibration(aligned(first, second), aligned(second, first))

@@ -1,10 +1,9 @@
-"""One figure for each pair of sites, from the pair's own projected estimate."""
+"""The figures of each pair of sites, from the pair's own projected estimate."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from itertools import combinations
-from math import ceil
-from typing import Any, TypeAlias
+from math import ceil, isnan, nan
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,35 +12,40 @@ from mubtomo.inference.uncertainty.noise import noise_power
 from mubtomo.states.metrics import fidelity, negativity
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.progress import track
+from mubtomo.surveys.recorded_plan import Pair
 from mubtomo.surveys.records import Records
-
-Pair: TypeAlias = tuple[int, int]
 
 _SAMPLED_PAIRS = 9
 
 
-def planned_pairs(records: Records) -> list[Pair]:
-    """The pairs that the plan listed, or else all of them."""
-    if "subsets" not in records.metadata:
-        return list(combinations(range(len(records.scheme.sites)), 2))
-    listed = (combinations(sorted(subset), 2) for subset in records.metadata["subsets"])
-    return sorted({pair for pairs in listed for pair in pairs})
+class PairRow(NamedTuple):
+    """Two sites, their negativity, and their fidelity to the target's pair, or NaN without one."""
+
+    first: int
+    second: int
+    negativity: float
+    fidelity: float
 
 
-def pair_figures(
-    records: Records, pairs: Sequence[Pair], ideals: Mapping[Pair, Any] | None = None
-) -> dict[Pair, float]:
-    """Each negativity, or fidelity to its ideal. Pairs that are not determined are left out."""
-    found = {}
+def pair_rows(records: Records, pairs: Sequence[Pair], ideals: Mapping[Pair, Any]) -> list[PairRow]:
+    """Pairs that the records do not determine are left out."""
+    rows = []
     for pair in track(pairs, "Estimating pairs"):
         with suppress(MubtomoError):  # Such as a split block, or a qubit whose readout is dead.
             counts = records.marginal(pair)
             if not counts.missing_parameters:
                 result = Projected()(counts)
-                found[pair] = (
-                    negativity(result) if ideals is None else fidelity(result, ideals[pair])
-                )
-    return found
+                overlap = fidelity(result, ideals[pair]) if ideals else nan
+                rows.append(PairRow(*pair, negativity(result), overlap))
+    return rows
+
+
+def measured_metrics(rows: Sequence[PairRow]) -> list[str]:
+    return ["negativity", "fidelity"] if rows and not isnan(rows[0].fidelity) else ["negativity"]
+
+
+def by_pair(rows: Sequence[PairRow], metric: str) -> dict[Pair, float]:
+    return {(row.first, row.second): getattr(row, metric) for row in rows}
 
 
 def pair_noise(records: Records, pairs: Sequence[Pair]) -> float:

@@ -16,7 +16,7 @@ import numpy as np
 from mubtomo.algebra.mub import MUB
 from mubtomo.measurement.base import UndeterminedError
 from mubtomo.measurement.calibration import NO_MIRROR, Calibration
-from mubtomo.measurement.paulis import pauli_matrix
+from mubtomo.measurement.paulis import parse_pauli, pauli_matrix
 from mubtomo.support.arrays import Array, Integers, Reals
 from mubtomo.support.errors import MubtomoError, brief
 from mubtomo.support.seeds import stream
@@ -24,7 +24,9 @@ from mubtomo.surveys.shots import Shots
 
 _REDRAWS = 300
 _LEAST_CONTRAST = 0.05
-_UNSEEN = 2.5  # With it, M equal shots leave a 95% interval of 6/M, as the rule of three does.
+_UNSEEN_FLIPS = (
+    2.5  # With it, M equal shots leave a 95% interval of 6/M, as the rule of three does.
+)
 
 Term = tuple[float, str]
 """A coefficient, and a letter for each site, left to right."""
@@ -53,14 +55,12 @@ class PauliReader:
         self._masks: dict[tuple[int, int], Array] = {}
         self._weights: dict[Part, Reals] = {}
 
-    def samples(self, label: str, within: slice | None = None) -> Samples:
-        """From all the shots that measure it, or from a run of shots known to."""
+    def samples(self, label: str, chosen: Integers | None = None) -> Samples:
+        """From all the shots that measure it, or from the chosen ones, which are known to."""
         parts = self._parts(label)
-        if within is None:
+        if chosen is None:
             matching = reduce(np.bitwise_and, map(self._mask, parts))
             chosen = np.flatnonzero(np.unpackbits(matching, count=self._shots.total).view(bool))
-        else:
-            chosen = np.arange(within.start, within.stop)
         if not len(chosen):
             raise UndeterminedError(
                 f"no setting measures {sparse_name(label)}, so these records do not determine it"
@@ -87,7 +87,7 @@ class PauliReader:
         terms = [term for term in terms if term[1].strip("I")]
         deviations = np.zeros(self._shots.total if len(terms) > 1 else 0)
         total = unseen = 0.0
-        slopes: dict[Part, Reals] = {}
+        gradients: dict[Part, Reals] = {}
         for coefficient, label in terms:
             samples = self.samples(label)
             number, scale = len(samples.values), coefficient / self._divisor(samples)
@@ -100,26 +100,26 @@ class PauliReader:
                 deviations[samples.shots] += own
             else:
                 deviations = own
-            unseen = max(unseen, _UNSEEN * (2 * scale) ** 2 * min(mean**2, 1))
-            self.add_slopes(slopes, samples, scale)
-        variance = deviations @ deviations + unseen + self.calibration_variance(slopes)
+            unseen = max(unseen, _UNSEEN_FLIPS * (2 * scale) ** 2 * min(mean**2, 1))
+            self.add_gradients(gradients, samples, scale)
+        variance = deviations @ deviations + unseen + self.calibration_variance(gradients)
         if self._as_shadow:
             variance -= total**2 / self._shots.total
         return float(constant + total), float(np.sqrt(np.maximum(variance, 0)))
 
-    def add_slopes(self, slopes: dict[Part, Reals], samples: Samples, scale: float) -> None:
+    def add_gradients(self, gradients: dict[Part, Reals], samples: Samples, scale: float) -> None:
         """Add the derivatives of scale · Σ values by each part's weights."""
         if self._calibrations is None:
             return
         for part, seen in samples.outcomes.items():
             weights = self._weights_of(part)[0]
             sums = np.bincount(seen, samples.values, len(weights))
-            slopes[part] = slopes.get(part, 0) + scale * sums / weights
+            gradients[part] = gradients.get(part, 0) + scale * sums / weights
 
-    def calibration_variance(self, slopes: dict[Part, Reals]) -> float:
+    def calibration_variance(self, gradients: dict[Part, Reals]) -> float:
         shifts: dict[int, Any] = defaultdict(float)
-        for part, slope in slopes.items():
-            shifts[part[0]] += self._weights_of(part)[1:] @ slope
+        for part, gradient in gradients.items():
+            shifts[part[0]] += self._weights_of(part)[1:] @ gradient
         return float(sum(np.var(shift, ddof=1) for shift in shifts.values()))
 
     def _divisor(self, samples: Samples) -> float:
@@ -158,14 +158,14 @@ def as_terms(observable: Any, qubits: int) -> list[Term]:
     if hasattr(observable, "to_label"):
         observable = observable.to_label()
     if isinstance(observable, str):
-        return [_parsed(observable, qubits)]
+        return [parse_pauli(observable, qubits)]
     if not hasattr(observable, "paulis") or not hasattr(observable, "to_list"):
         raise MubtomoError(
             f"an observable is Pauli letters, a Pauli or a SparsePauliOp; got {brief(observable)}"
         )
     merged: dict[str, complex] = defaultdict(complex)
     for label, coefficient in observable.to_list():
-        merged[_parsed(label, qubits)[1]] += complex(coefficient)
+        merged[parse_pauli(label, qubits)[1]] += complex(coefficient)
     if any(abs(coefficient.imag) > 1e-10 for coefficient in merged.values()):
         raise MubtomoError("the observable must be Hermitian, and has a complex coefficient")
     return [(coefficient.real, label) for label, coefficient in merged.items() if coefficient]
@@ -175,27 +175,6 @@ def sparse_name(label: str) -> str:
     """The label XIZ as Z0 X2."""
     named = [f"{letter}{site}" for site, letter in enumerate(reversed(label)) if letter != "I"]
     return " ".join(named) if len(named) <= 12 else f"{' '.join(named[:12])} ..."
-
-
-def _parsed(text: str, qubits: int) -> Term:
-    body = text.strip().upper()
-    sign = -1.0 if body.startswith("-") else 1.0
-    body = body[1:] if body.startswith(("+", "-")) else body
-    if (
-        len(body) == qubits
-        and re.fullmatch("[IXYZ]+", body)
-        and not re.match(r"\s*[+-]?i[A-Z]", text)
-    ):
-        return sign, body
-    pairs = re.findall(r"([IXYZ])_?([0-9]{1,6})", body)
-    letters = {int(site): letter for letter, site in pairs}
-    is_sparse = re.fullmatch(r"(?:[IXYZ]_?[0-9]{1,6}[ *]*)+", body) and len(letters) == len(pairs)
-    if not is_sparse or max(letters) >= qubits:
-        raise MubtomoError(
-            f"a Pauli here is {qubits} letters with qubit 0 last, or like X0 Z{qubits - 1}; got "
-            f"{brief(text)}"
-        )
-    return sign, "".join(letters.get(site, "I") for site in reversed(range(qubits)))
 
 
 @lru_cache(maxsize=1024)

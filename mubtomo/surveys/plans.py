@@ -10,12 +10,13 @@ import numpy as np
 import rustworkx as rx
 
 from mubtomo.algebra.covering import covering_array
+from mubtomo.compiler import stabilisers
 from mubtomo.compiler.graphs import Graph
-from mubtomo.compiler.stabilisers import as_clifford, is_entangled_throughout, sampled_stabilisers
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.support.arrays import Integers
 from mubtomo.support.errors import MubtomoError, brief, whole_number
 from mubtomo.surveys.marginals import checked_sites
+from mubtomo.surveys.recorded_plan import RecordedPlan
 from mubtomo.surveys.shots import LARGEST_BLOCK
 
 _MOST_TUPLES = 20_000_000
@@ -27,7 +28,7 @@ class Choice(NamedTuple):
     """(settings, blocks) classes, and what the records should remember of the plan."""
 
     classes: Integers
-    details: dict[str, Any]
+    recorded: RecordedPlan
 
 
 class _Plan:
@@ -83,8 +84,8 @@ class Marginals(_Plan):
             size = whole_number(self.size, "the marginals' size", maximum=sites)
             _require_few(comb(sites, size), symbols, size)
             every = np.array(list(combinations(range(sites), size)))
-            details: dict[str, Any] = {"subsets": []} if size == 1 else {}
-            return Choice(covering_array(every, symbols)[:, ::-1], details)
+            recorded = RecordedPlan(subsets=[] if size == 1 else None)
+            return Choice(covering_array(every, symbols)[:, ::-1], recorded)
         given = graph.edges if isinstance(self.subsets, str) else self.subsets
         subsets = [checked_sites(subset, sites) for subset in given]
         if not subsets:
@@ -103,7 +104,8 @@ class Marginals(_Plan):
         _require_few(len(columns), symbols, size)
         rows = covering_array(np.array(sorted(columns)), symbols)
         return Choice(
-            rows[:, [colours[site] for site in reversed(range(sites))]], {"subsets": subsets}
+            rows[:, [colours[site] for site in reversed(range(sites))]],
+            RecordedPlan(subsets=subsets),
         )
 
 
@@ -129,7 +131,7 @@ class Stabilisers(_Plan):
 
     def __post_init__(self) -> None:
         whole_number(self.count, "count", minimum=2, maximum=_MOST_SETTINGS)
-        object.__setattr__(self, "target", as_clifford(self.target))
+        object.__setattr__(self, "target", stabilisers.as_clifford(self.target))
 
     def choose(self, scheme: Scheme, graph: Graph, rng: np.random.Generator) -> Choice:
         """Internal. For `survey`: the settings.
@@ -141,13 +143,14 @@ class Stabilisers(_Plan):
                 f"the dimensions do not match: the target has {self.target.num_qubits} qubits, and "
                 f"{len(scheme.sites)} sites of {scheme.sites[0]} levels are under study"
             )
-        labels = sampled_stabilisers(self.target, int(self.count), rng)
+        labels = stabilisers.sampled_stabilisers(self.target, int(self.count), rng)
         classes = [scheme.digits(label.lstrip("-").replace("I", "Z")) for label in labels]
-        details = {
-            "stabilisers": labels,
-            "entangled_throughout": is_entangled_throughout(self.target),
-        }
-        return Choice(np.array(classes), details)
+        recorded = RecordedPlan(
+            stabilisers=labels,
+            entangled_throughout=stabilisers.is_entangled_throughout(self.target),
+            target_fingerprint=stabilisers.state_fingerprint(self.target),
+        )
+        return Choice(np.array(classes), recorded)
 
 
 @dataclass(frozen=True)
@@ -187,7 +190,7 @@ class Shadows(_Plan):
     def choose(self, scheme: Scheme, graph: Graph, rng: np.random.Generator) -> Choice:
         """Internal. For `survey`: the settings."""
         radices = [block.dim + 1 for block in scheme.blocks]
-        return Choice(rng.integers(radices, size=(int(self.count), len(radices))), {})
+        return Choice(rng.integers(radices, size=(int(self.count), len(radices))), RecordedPlan())
 
 
 Plan: TypeAlias = Marginals | Stabilisers | Shadows

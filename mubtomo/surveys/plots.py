@@ -1,25 +1,33 @@
 """Pictures of a survey: maps of its pairs, and its stabilisers."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import rustworkx as rx
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
+from mubtomo.report.illustration import Illustration, Panel, Section
 from mubtomo.report.style import BLUE, RED, Axes, axes_or_new
+from mubtomo.states.target import Target
 from mubtomo.support.arrays import Reals
 from mubtomo.support.errors import MubtomoError, brief
 from mubtomo.surveys.intervals import stabiliser_samples
-from mubtomo.surveys.pairs import Pair, pair_figures, planned_pairs
+from mubtomo.surveys.pairs import by_pair, measured_metrics, pair_rows
 from mubtomo.surveys.paulis import Term
+from mubtomo.surveys.recorded_plan import Pair
 from mubtomo.surveys.records import Records
+from mubtomo.surveys.result import MOST_SUMMARISED_PAIRS, SurveyEstimate
 
 _COLOURS = colormaps["viridis"].with_extremes(bad="#e8e8e8")
 _LAYOUT_STEPS = 300
 _MOST_NUMBERED = 200
+_CONVENTIONS = (
+    "Sites are numbered as Qiskit numbers qubits, so site 0 is a label's last letter.",
+    "A pair's figures are those of its projected estimate, and carry that one's noise.",
+)
 
 
 def plot_pairs(
@@ -45,48 +53,48 @@ def plot_pairs(
     """
     if not isinstance(records, Records):
         raise MubtomoError(f"a map of pairs needs Records, got {brief(records)}")
-    pairs = _edges(records) if on_graph else planned_pairs(records)
-    ideals = None
+    pairs, ideals = _edges(records) if on_graph else records.plan.pairs(len(records.sites)), {}
     if target is not None:
         from mubtomo.surveys.ideal_marginals import ideal_pairs
 
-        ideals = ideal_pairs(target, pairs, records.scheme.sites)
+        ideals = ideal_pairs(target, pairs, records.sites)
     name = "negativity" if target is None else "fidelity"
     draw = _draw_graph if on_graph else _draw_matrix
-    return draw(axes_or_new(ax), records, name, pair_figures(records, pairs, ideals))
+    return draw(records, name, by_pair(pair_rows(records, pairs, ideals), name), axes_or_new(ax))
 
 
-def pairs_figure(records: Records, figures: Mapping[str, Mapping[Pair, float]]) -> Figure:
-    """A row for each figure: its matrix, and beside it the graph."""
-    drawers = [_draw_matrix, _draw_graph] if records.metadata.get("edges") else [_draw_matrix]
-    figure = Figure((6.5 * len(drawers), 5 * len(figures)), layout="constrained")
-    axes = figure.subplots(
-        len(figures), len(drawers), squeeze=False, width_ratios=[2, 3][: len(drawers)]
-    )
-    for row, (name, values) in zip(axes, figures.items(), strict=True):
-        for ax, draw in zip(row, drawers, strict=True):
-            draw(ax, records, name, values)
-    return figure
+def illustrate(result: SurveyEstimate, target: Target | None) -> Illustration:
+    """The stabilisers, or else a row for each metric of the pairs: its matrix and its graph."""
+    records, rows = result.counts, []
+    if (terms := result._stabilisers(target)) is not None:
+        rows.append([Panel(partial(_draw_stabilisers, records, terms), size=(6.4, 4.2))])
+    elif 0 < len(result._planned_pairs()) <= MOST_SUMMARISED_PAIRS:
+        table = result._pair_rows(target)
+        for name in measured_metrics(table):
+            shown = (records, name, by_pair(table, name))
+            rows.append([Panel(partial(_draw_matrix, *shown), size=(5.2, 5))])
+            if records.plan.edges:
+                rows[-1].append(Panel(partial(_draw_graph, *shown), size=(7.8, 5)))
+    panels = [panel for row in rows for panel in row]
+    return Illustration(rows, {"Pictures": Section(panels)} if panels else {}, _CONVENTIONS)
 
 
-def stabilisers_figure(records: Records, terms: list[Term]) -> Figure:
+def _draw_stabilisers(records: Records, terms: list[Term], ax: Axes) -> Axes:
     """Each sampled stabiliser's value against its weight. Their mean is the fidelity."""
     points = [
         (len(samples.outcomes), sign * samples.values.mean())
         for sign, samples in stabiliser_samples(records, terms)
     ]
     weights, values = np.transpose(points)
-    figure = Figure((6.4, 4.2), layout="constrained")
-    ax = figure.add_subplot()
     ax.plot(weights, values, "o", color=BLUE, alpha=0.6, label="a stabiliser")
     ax.axhline(values.mean(), color=RED, label="their mean")
-    ax.set(xlabel="qubits that it acts on", ylabel="expectation value")
+    ax.set(title="Stabilisers", xlabel="qubits that it acts on", ylabel="expectation value")
     ax.legend(frameon=False)
-    return figure
+    return ax
 
 
-def _draw_matrix(ax: Axes, records: Records, name: str, values: Mapping[Pair, float]) -> Axes:
-    matrix = np.full((len(records.scheme.sites),) * 2, np.nan)
+def _draw_matrix(records: Records, name: str, values: Mapping[Pair, float], ax: Axes) -> Axes:
+    matrix = np.full((len(records.sites),) * 2, np.nan)
     for (first, second), value in values.items():
         matrix[first, second] = matrix[second, first] = value
     image = ax.imshow(matrix, cmap=_COLOURS, interpolation="nearest")
@@ -97,8 +105,8 @@ def _draw_matrix(ax: Axes, records: Records, name: str, values: Mapping[Pair, fl
     return ax
 
 
-def _draw_graph(ax: Axes, records: Records, name: str, values: Mapping[Pair, float]) -> Axes:
-    edges, sites = _edges(records), len(records.scheme.sites)
+def _draw_graph(records: Records, name: str, values: Mapping[Pair, float], ax: Axes) -> Axes:
+    edges, sites = _edges(records), len(records.sites)
     places = _layout(sites, edges)
     lines = LineCollection([places[list(edge)] for edge in edges], cmap=_COLOURS, linewidths=6)
     lines.set_array(np.ma.masked_invalid([values.get(edge, np.nan) for edge in edges]))
@@ -121,9 +129,9 @@ def _limits(name: str, values: Mapping[Pair, float]) -> tuple[float, float]:
 
 
 def _edges(records: Records) -> list[Pair]:
-    if not records.metadata.get("edges"):
+    if not records.plan.edges:
         raise MubtomoError("these records know no graph, so their pairs are drawn as a matrix")
-    return [(first, second) for first, second in records.metadata["edges"]]
+    return [(first, second) for first, second in records.plan.edges]
 
 
 def _layout(sites: int, edges: list[Pair]) -> Reals:

@@ -1,7 +1,6 @@
 """`Records`: every shot of some settings of many sites."""
 
-import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,27 +8,36 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mubtomo.data import counts_file
+from mubtomo.data.base import Data
 from mubtomo.data.counts import Counts
-from mubtomo.measurement.calibration import Calibration, restore_calibration, saved_calibration
+from mubtomo.data.origin import Origin
+from mubtomo.measurement.base import UndeterminedError
+from mubtomo.measurement.calibration import (
+    DIFFERENT_NOISE,
+    Calibration,
+    pooled,
+    restore_calibration,
+    saved_calibration,
+)
 from mubtomo.measurement.saved import restore_scheme
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.support.arrays import Array, Integers, Reals
 from mubtomo.support.errors import MubtomoError, brief, warn
-from mubtomo.support.files import PathLike, check_format, well_formed
+from mubtomo.support.files import check_format
 from mubtomo.support.lazy import LazySequence
-from mubtomo.surveys.marginals import blocks_of, marginal_table, product_calibration
+from mubtomo.surveys.marginals import blocks_of, marginal_table, pooled_block, product_calibration
 from mubtomo.surveys.paulis import PauliReader, as_terms
+from mubtomo.surveys.recorded_plan import RecordedPlan
 from mubtomo.surveys.shots import Shots, check_shot_memory
 
 FORMAT = "mubtomo-records"
 VERSION = 1
-_SHADOW = "classical_shadow"
+LARGEST_WHOLE_STATE = 256
 _UNEVEN_SIGMAS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Records:
+class Records(Data):
     """The shots of a `survey`, bit-packed, with their settings and calibration.
 
     They come from `survey`, `load`, `fetch` or `Records.from_shadow`. Sites are numbered as Qiskit
@@ -37,7 +45,8 @@ class Records:
 
     Attributes:
         calibration: one for each block, left to right; or None.
-        metadata, notes, warnings: as in `Counts`.
+        plan: what they remember of the plan that chose the settings.
+        metadata, notes, warnings, origin: as in `Counts`.
 
     Examples:
         >>> records = mt.survey("ghz:30", mt.Marginals("neighbours"), shots=500, seed=1)
@@ -49,13 +58,16 @@ class Records:
 
     _shots: Shots
     calibration: tuple[Calibration, ...] | None = None
-    metadata: Mapping[str, Any] = field(default_factory=dict)
+    metadata: Any = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    _in_place_of_counts = "take some sites' with records.marginal([0, 1])"
+    origin: Origin = field(default_factory=Origin)
+    plan: RecordedPlan = field(default_factory=RecordedPlan)
+    kind = "survey"
 
     def __post_init__(self) -> None:
+        self._set_remarks(self.metadata, self.origin, self.notes, self.warnings)
         blocks = self.scheme.blocks
         if self.calibration is not None and not (
             len(self.calibration) == len(blocks)
@@ -93,18 +105,23 @@ class Records:
         shots = Shots.of(scheme, 2 - bases[:, ::-1], np.ones(count, dtype=int), seen[:, ::-1])
         used = np.array([np.count_nonzero(bases == basis, axis=0) for basis in range(3)])
         if np.abs(used - count / 3).max() <= _UNEVEN_SIGMAS * np.sqrt(2 * count / 9):
-            return cls(shots, metadata={_SHADOW: True})
-        doubt = (
+            plan = RecordedPlan(classical_shadow=True)
+            return cls(shots, metadata=plan.to_dict(), plan=plan)
+        warning = (
             "the recipes are not uniformly random, so each Pauli is averaged over the shots that "
             "measure it, and differs from a classical shadow's value"
         )
-        warn(doubt)
-        return cls(shots, warnings=(doubt,))
+        warn(warning)
+        return cls(shots, warnings=(warning,))
 
     @property
     def scheme(self) -> Scheme:
         """The product scheme of which these are some settings."""
         return self._shots.scheme
+
+    @property
+    def sites(self) -> tuple[int, ...]:
+        return self.scheme.sites
 
     @property
     def settings(self) -> Sequence[str]:
@@ -119,7 +136,6 @@ class Records:
 
     @property
     def total_shots(self) -> int:
-        """The shots of all settings, without the calibration's."""
         return self._shots.total
 
     def marginal(self, sites: Sequence[int]) -> Counts:
@@ -144,6 +160,7 @@ class Records:
             metadata={"sites": [int(site) for site in sites]},
             notes=self.notes,
             warnings=self.warnings,
+            origin=replace(self.origin, target=None),
         )
 
     def expectations(self, paulis: Iterable[Any]) -> Reals:
@@ -161,63 +178,72 @@ class Records:
         """The standard error of each of `expectations`, from the shots and the calibration."""
         return np.array([self._paulis.value_and_error(terms)[1] for terms in self._terms(paulis)])
 
-    def without_calibration(self) -> "Records":
-        """The same shots, with the measurement taken as noiseless."""
-        return self if self.calibration is None else replace(self, calibration=None)
+    def as_counts(self) -> Counts:
+        if self.scheme.dim > LARGEST_WHOLE_STATE:
+            raise UndeterminedError(
+                f"{len(self.sites)} sites are too many to treat as one state; take some of them "
+                "with records.marginal([0, 1])"
+            )
+        return self.marginal(range(len(self.sites)))
 
-    def save(self, path: PathLike) -> None:
-        """Write a self-contained ``.npz`` or ``.json`` file, atomically. `load` reads it."""
-        document = {
+    def _arguments(self) -> dict[str, Any]:
+        return {"_shots": self._shots, "calibration": self.calibration, "plan": self.plan}
+
+    def _document(self) -> dict[str, Any]:
+        return {
             "format": FORMAT,
             "version": VERSION,
             "scheme": self.scheme.saved_form(),
-            "metadata": json.loads(json.dumps(dict(self.metadata))),
-            "notes": self.notes,
-            "warnings": self.warnings,
+            "plan": self.plan.to_dict(),
             "settings": self._shots.classes,
             "shots": self._shots.numbers,
             "bits": self._shots.packed,
             "calibration": saved_calibration(self.calibration),
         }
-        counts_file.write_document(
-            path, document, self._shots.packed.size + self._shots.classes.size
-        )
+
+    def _added(self, other: "Records") -> tuple["Records", bool]:
+        if self.scheme != other.scheme:
+            raise MubtomoError("records add only when their sites, blocks and frames agree")
+        shots, plan = self._shots + other._shots, self.plan + other.plan
+        if self.calibration is None or other.calibration is None:
+            pooled(self.calibration, other.calibration)  # It refuses if only one is calibrated.
+            return Records(shots, plan=plan), True
+        pairs = zip(self.calibration, other.calibration, strict=True)
+        blocks, p_values = zip(*(pooled_block(*pair) for pair in pairs), strict=True)
+        return Records(shots, blocks, plan=plan), min(p_values) * len(blocks) > DIFFERENT_NOISE
 
     @cached_property
     def _paulis(self) -> PauliReader:
-        return PauliReader(self._shots, self.calibration, as_shadow=_SHADOW in self.metadata)
+        return PauliReader(
+            self._shots, self.calibration, as_shadow=bool(self.plan.classical_shadow)
+        )
 
     def _terms(self, paulis: Iterable[Any]) -> list[list[tuple[float, str]]]:
         if isinstance(paulis, str) or hasattr(paulis, "to_label"):
             paulis = [paulis]
-        return [as_terms(pauli, len(self.scheme.sites)) for pauli in paulis]
+        return [as_terms(pauli, len(self.sites)) for pauli in paulis]
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Records):
-            return False
+    def _same_as(self, other: "Records") -> bool:
         names = ("classes", "numbers", "packed")
         return (self.scheme, self.calibration) == (other.scheme, other.calibration) and all(
             np.array_equal(getattr(self._shots, name), getattr(other._shots, name))
             for name in names
         )
 
-    def __hash__(self) -> int:
-        return hash((self.scheme, self.total_shots))
-
     def __repr__(self) -> str:
         amount = f"{len(self.shots):,} settings, {self.total_shots:,} shots"
         calibrated = ", calibrated" if self.calibration else ""
-        return f"<Records of {len(self.scheme.sites)} sites: {amount}{calibrated}>"
+        return f"<Records of {len(self.sites)} sites: {amount}{calibrated}>"
 
 
 def read_records(document: Any) -> Records:
     check_format(document, FORMAT, VERSION)
-    with well_formed("the records file"):
-        scheme = restore_scheme(document["scheme"])
-        shots = Shots(scheme, document["settings"], document["shots"], document["bits"])
-        calibration: Any = restore_calibration(document["calibration"])
-        notes, warnings = (tuple(map(str, document[key])) for key in ("notes", "warnings"))
-        return Records(shots, calibration, dict(document["metadata"]), notes, warnings)
+    scheme = restore_scheme(document["scheme"])
+    shots = Shots(scheme, document["settings"], document["shots"], document["bits"])
+    calibration: Any = restore_calibration(document["calibration"])
+    # An older file kept its plan among its metadata.
+    entries = document["plan" if "plan" in document else "metadata"]
+    return Records(shots, calibration, plan=RecordedPlan.from_dict(entries, len(scheme.sites)))
 
 
 def _small_numbers(values: ArrayLike, name: str, largest: int) -> Array:

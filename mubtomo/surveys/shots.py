@@ -70,6 +70,12 @@ class Shots:
         """Left to right."""
         return [b for b, block in enumerate(self.scheme.blocks) for _ in range(block.n)]
 
+    def __add__(self, other: "Shots") -> "Shots":
+        both = (self, other)
+        bits = np.hstack([np.unpackbits(own.packed, axis=1, count=own.total) for own in both])
+        classes, numbers = np.vstack([self.classes, other.classes]), [own.numbers for own in both]
+        return Shots.of(self.scheme, classes, np.concatenate(numbers), bits.T)
+
     def classes_by_shot(self, block: int) -> Array:
         if len(self.numbers) == self.total and self.numbers.all():
             return self.classes[:, block]

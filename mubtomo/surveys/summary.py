@@ -6,58 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from mubtomo.inference.summary.sheet import Sheet, system_name
-from mubtomo.surveys.intervals import observable_interval, stabiliser_interval
-from mubtomo.surveys.pairs import Pair, pair_noise
+from mubtomo.report.result import SummaryRequest
+from mubtomo.report.summary import Rows, Summary, system_name
+from mubtomo.states.target import Target
+from mubtomo.support.errors import warn
+from mubtomo.surveys.intervals import stabiliser_interval
+from mubtomo.surveys.pairs import by_pair, measured_metrics, pair_noise
 from mubtomo.surveys.paulis import Term
+from mubtomo.surveys.recorded_plan import Pair
 from mubtomo.surveys.records import Records
-
-Rows = list[tuple[str, str]]
+from mubtomo.surveys.result import MOST_SUMMARISED_PAIRS, SurveyEstimate
 
 _LARGE_PAIR_NOISE = 0.2
 
 
-def summarise(
-    records: Records,
-    confidence: float,
-    *,
-    stabilisers: list[Term] | None,
-    pairs: Mapping[str, Mapping[Pair, float]],
-    wanted_pairs: int,
-    observables: list[str],
-) -> Sheet:
-    """``pairs`` holds each figure's name, and its value for the pairs that are determined."""
+def summarise(result: SurveyEstimate, request: SummaryRequest) -> Summary:
+    records = result.counts
     document: dict[str, Any] = {
-        "kind": "survey",
-        "sites": len(records.scheme.sites),
+        "sites": len(records.sites),
         "settings": len(records.shots),
         "total_shots": records.total_shots,
         "calibrated": records.calibration is not None,
     }
     rows: Rows = []
-    warnings = list(records.warnings)
-    if stabilisers is not None:
-        rows += _fidelity_rows(records, stabilisers, confidence, document)
-    for name, values in pairs.items():
-        document[f"pair_{name}"] = [{"sites": list(p), "value": v} for p, v in values.items()]
-        if values:
-            rows.append((f"pair {name}", _spread(values)))
-    if determined := list(pairs.get("negativity", ())):
-        document["pair_noise"] = noise = pair_noise(records, determined)
-        rows.append(("pair noise", f"{noise:.3f} in norm; a smaller negativity may be noise alone"))
-        if noise > _LARGE_PAIR_NOISE:
-            warnings.append(
-                "each pair has so few shots that its negativity reads high and its fidelity low; "
-                "raise --shots"
-            )
-    if pairs and (missing := wanted_pairs - min(map(len, pairs.values()))):
-        warnings.append(
-            f"{missing:,} of {wanted_pairs:,} pairs are left out: the settings do not determine "
-            "them, or a qubit reads almost the same for 0 and 1"
-        )
-    intervals = {text: observable_interval(records, text, confidence) for text in observables}
-    document["observables"] = {text: asdict(interval) for text, interval in intervals.items()}
-    rows += [("observable", f"{text}: {interval}") for text, interval in intervals.items()]
+    notes = []
+    if (stabilisers := result._stabilisers(request.target)) is not None:
+        rows += _fidelity_rows(records, stabilisers, request.confidence, document)
+    elif not request.short and 0 < len(result._planned_pairs()) <= MOST_SUMMARISED_PAIRS:
+        rows += _pair_rows(result, request.target, document)
+    elif request.target is not None:
+        notes.append("nothing here is compared with the target; its fidelity needs stabilisers")
     rows.append(("data", f"{len(records.shots):,} settings, {records.total_shots:,} shots in all"))
     if records.calibration is not None:
         readout = np.concatenate([part.readout for part in records.calibration])
@@ -66,8 +44,31 @@ def summarise(
             f"readout errors of {np.median(flips):.1%} in the median, and {flips.max():.1%} at most"
         )
         rows.append(("mitigated for", text))
-    title = f"Survey of {system_name(records.scheme.sites)}"
-    return Sheet(title, rows, document, records.notes, tuple(warnings))
+    title = f"Survey of {system_name(records.sites)}"
+    return Summary(title, rows, document, tuple(notes))
+
+
+def _pair_rows(result: SurveyEstimate, target: Target | None, document: dict[str, Any]) -> Rows:
+    table, wanted, rows = result._pair_rows(target), len(result._planned_pairs()), []
+    for metric in measured_metrics(table):
+        values = by_pair(table, metric)
+        document[f"pair_{metric}"] = [{"sites": list(p), "value": v} for p, v in values.items()]
+        if values:
+            rows.append((f"pair {metric}", _spread(values)))
+    if table:
+        document["pair_noise"] = noise = pair_noise(result.counts, [row[:2] for row in table])
+        rows.append(("pair noise", f"{noise:.3f} in norm; a smaller negativity may be noise alone"))
+        if noise > _LARGE_PAIR_NOISE:
+            warn(
+                "each pair has so few shots that its negativity reads high and its fidelity low; "
+                "raise --shots"
+            )
+    if len(table) < wanted:
+        warn(
+            f"{wanted - len(table):,} of {wanted:,} pairs are left out: the settings do not "
+            "determine them, or a qubit reads almost the same for 0 and 1"
+        )
+    return rows
 
 
 def _fidelity_rows(
@@ -79,7 +80,7 @@ def _fidelity_rows(
         raw = stabiliser_interval(records.without_calibration(), terms, confidence)
         rows.append(("  unmitigated", str(raw)))
     # No mixture of products overlaps a stabiliser state that has no cut by more than a half.
-    has_no_cut = bool(records.metadata.get("entangled_throughout"))
+    has_no_cut = bool(records.plan.entangled_throughout)
     proved = has_no_cut and interval.low > 0.5
     if proved:
         verdict = "genuinely multipartite, since the whole interval is above 1/2"

@@ -14,7 +14,7 @@ from mubtomo.execution.backends.lookup import as_service
 from mubtomo.execution.circuits.device import Device
 from mubtomo.execution.circuits.experiment import build_experiment
 from mubtomo.execution.circuits.preparation import Preparation
-from mubtomo.execution.circuits.shots import Budget
+from mubtomo.execution.options import RunOptions
 from mubtomo.execution.runs.jobs import JobManager
 from mubtomo.execution.runs.planning import plan_jobs
 
@@ -30,9 +30,8 @@ def finished_run(circuits, scheme, settings, shots, preparations=None):
         experiment = replace(experiment, design=replace(experiment.design, rows=rows))
     prepared = [Preparation(circuit, qubits) for circuit in device.translated(circuits)]
     numbered = dict(enumerate(prepared))
-    planned = plan_jobs(
-        prepared[0], experiment, Budget(shots), service, device, 1, preparations=numbered
-    )
+    run = RunOptions(backend=service, shots=shots, seed=1)
+    planned = plan_jobs(prepared[0], experiment, device, run, preparations=numbered)
     planned._record.path = Path("run.json")
     JobManager(planned._record, service, planned.circuits).send()
     return RunRecord.from_dict(json.loads(Path("run.json").read_text()), None)

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import mubtomo as mt
-from mubtomo.report.scheme_plots import comparison_figure
+from mubtomo.studies.plots import comparison_figure
 
 from oracles import assert_close, random_unitary, random_vector, sample
 

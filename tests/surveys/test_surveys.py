@@ -105,7 +105,7 @@ def test_what_is_not_determined_is_refused_by_name():
     with pytest.raises(mt.MubtomoError, match="12 letters"):
         records.expectations(["XX"])
     with pytest.raises(mt.MubtomoError, match=r"records\.marginal"):
-        mt.estimate(records)
+        mt.bootstrap(records, mt.purity)
 
 
 @pytest.mark.parametrize("block", [1, 2, 3])

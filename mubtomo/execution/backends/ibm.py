@@ -49,7 +49,7 @@ def account_backend(name: str) -> Any:
         ) from None
 
 
-def _mark(value: object) -> str:
+def _fingerprint(value: object) -> str:
     """Enough to tell two values apart, and nothing of what they say."""
     return hashlib.blake2b(repr(value).encode(), digest_size=8).hexdigest()
 
@@ -62,9 +62,9 @@ class IBMService(Service):
         self._backend, self._sampler = backend, sampler
         self._mode = getattr(sampler, "mode", None) or backend
         self.name, self.max_shots = backend.name, shot_cap(backend)
-        self.account = _mark(getattr(backend, "_instance", None))
+        self.account = _fingerprint(getattr(backend, "_instance", None))
         self.by_name = sampler is None
-        self.options = "" if sampler is None else _mark(sampler.options)
+        self.options = "" if sampler is None else _fingerprint(sampler.options)
 
     def target(self, width: int) -> Target:
         return self._backend.target

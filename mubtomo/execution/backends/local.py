@@ -16,7 +16,7 @@ from mubtomo.execution.simulation.frames import FrameSampler
 from mubtomo.execution.simulation.noise import restricted_noise
 from mubtomo.support.errors import warn
 
-SURVEY = "mubtomo_survey"
+WIDE = "mubtomo_survey"
 """The metadata key of circuits that may be too wide for a state vector."""
 
 _MOST_DENSE_QUBITS = 20
@@ -47,7 +47,7 @@ class LocalSimulator:
         is_ours_to_choose = is_fake or (
             isinstance(backend, AerSimulator) and backend.options.method == "automatic"
         )
-        if is_ours_to_choose and circuit.metadata.get(SURVEY):
+        if is_ours_to_choose and circuit.metadata.get(WIDE):
             is_wide = len(active) > (_MOST_DENSE_NOISY_QUBITS if noise else _MOST_DENSE_QUBITS)
             if id(noise) not in self._samplers:
                 self._samplers[id(noise)] = FrameSampler(noise)

@@ -39,9 +39,9 @@ class Service(ABC):
     max_circuits: int | None = None
     max_shots: int | None = None
     account = ""
-    """A mark of the account whose jobs `find` can search by tag; empty if it cannot."""
+    """A fingerprint of the account whose jobs `find` can search by tag; empty if it cannot."""
     options = ""
-    """A mark of the user's own options, which every job of a run must share."""
+    """A fingerprint of the user's own options, which every job of a run must share."""
 
     @abstractmethod
     def target(self, width: int) -> Target:
@@ -142,6 +142,14 @@ class SamplerService(Service):
             self.own_seed = (
                 int(seed.integers(2**52)) if isinstance(seed, np.random.Generator) else seed
             )
+
+    @property
+    def noisy(self) -> bool:
+        if (noise := self.free_noise_model) is not None:
+            return not noise.is_ideal()
+        if self._backend is not None:
+            return BackendService(self._backend).noisy
+        return not self.local
 
     @property
     def free_noise_model(self) -> NoiseModel | None:

@@ -18,7 +18,6 @@ from mubtomo.measurement.calibration import NO_MIRROR
 from mubtomo.measurement.scheme import Scheme, Setting, SettingLike
 from mubtomo.states.carriers import carrier_count
 from mubtomo.support.arrays import Integers
-from mubtomo.support.errors import whole_number
 from mubtomo.support.memory import require_memory
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import child_seed
@@ -104,10 +103,6 @@ def build_experiment(
         mirror_errors.append(region.gate_error(circuits[-1][0]))
     design = Design(scheme, rows, tuple(final), mirror_of, groups, tuple(mirror_errors))
     return Experiment(design, qubits, read, circuits, inputs)
-
-
-def twirl_count(twirls: int) -> int:
-    return whole_number(twirls, "twirls", minimum=0, maximum=10_000)
 
 
 def _mirror(inverse: QuantumCircuit, circuit: QuantumCircuit) -> QuantumCircuit:

@@ -13,6 +13,7 @@ from mubtomo.compiler.compiled import CompiledSetting
 from mubtomo.data import manifest
 from mubtomo.data.counts import Counts
 from mubtomo.data.design import Design
+from mubtomo.data.origin import Origin
 from mubtomo.execution.circuits.preparation import as_preparation, free_name, preparing_circuit
 from mubtomo.states.arrays import State
 from mubtomo.support.errors import MubtomoError, brief
@@ -105,7 +106,7 @@ def counts_from_cirq(compiled: Sequence[CompiledSetting], results: Sequence[Any]
         inside = (readings < scheme.sites).all(axis=1)
         row += np.bincount(item.decoder.outcome(readings[inside]), minlength=scheme.dim)
         leakage.append(np.count_nonzero(~inside))
-    return Counts(scheme, table, leakage=leakage, metadata={"backend": "cirq"})
+    return Counts(scheme, table, leakage=leakage).annotated(Origin(backend="cirq"))
 
 
 def _require_compatible(folder: Path, design: Design) -> None:

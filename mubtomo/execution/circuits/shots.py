@@ -11,7 +11,12 @@ from mubtomo.data.design import READOUT_ROWS, Design
 from mubtomo.support.arrays import Integers, even_shares, integers
 from mubtomo.support.errors import MubtomoError, whole_number
 
-DEFAULT_SHOTS = 4096
+
+class _DefaultShots(int):
+    """A type of its own tells the default from the same number given by a user."""
+
+
+DEFAULT_SHOTS = _DefaultShots(4096)
 MAX_SHOTS = 10**15
 
 # The best split goes as the root of these rates, so typical values do for any device.
@@ -33,7 +38,7 @@ class Budget:
         for name in ("calibration_shots", "total_shots"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole_number(value, name, maximum=MAX_SHOTS))
-        if self.total_shots is not None and not np.array_equal(self.shots, DEFAULT_SHOTS):  # type: ignore[arg-type]
+        if self.total_shots is not None and not isinstance(self.shots, _DefaultShots):
             raise MubtomoError("give shots, for each setting, or total_shots, and not both")
 
     @property

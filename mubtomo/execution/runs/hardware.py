@@ -1,159 +1,73 @@
-"""`run`, `submit` and `fetch`: tomography on a backend."""
+"""Carrying out any kind of experiment: measuring it, sending it, and `fetch`."""
 
 import base64
+import copy
 import time
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from filelock import FileLock, Timeout
-from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 
 from mubtomo.compiler.circuit_files import from_qpy, to_qpy
-from mubtomo.data.counts import Counts
-from mubtomo.data.measured import Measured
+from mubtomo.data.base import Data
+from mubtomo.data.kinds import Kind
 from mubtomo.data.run_file import DEAD, Condition, RunRecord
 from mubtomo.execution.backends.lookup import BackendLike, as_service
 from mubtomo.execution.backends.services import Service
-from mubtomo.execution.circuits.shots import DEFAULT_SHOTS
+from mubtomo.execution.options import RunOptions, check_timeout
 from mubtomo.execution.runs.jobs import JobManager, is_open
-from mubtomo.execution.runs.planning import Preview, preview
-from mubtomo.measurement.scheme import SchemeLike
-from mubtomo.states.arrays import State
-from mubtomo.support.errors import MubtomoError, positive, warn
+from mubtomo.execution.runs.planning import Preview
+from mubtomo.support.errors import MubtomoError, collected_warnings, warn
 from mubtomo.support.files import PathLike, errors_naming, parse_json, read_text, writable
-from mubtomo.support.limits import MAX_EXECUTIONS
 
 _MOST_CIRCUIT_BYTES = 2**30
 
 
-def run(
-    circuit: State,
-    backend: BackendLike,
-    scheme: SchemeLike | None = None,
-    *,
-    run_file: PathLike | None = None,
-    timeout: float | None = None,
-    shots: ArrayLike | None = DEFAULT_SHOTS,
-    total_shots: int | None = None,
-    seed: int | None = None,
-    qubits: Sequence[int] | None = None,
-    calibrate: bool = False,
-    calibration_shots: int | None = None,
-    condition: Condition | None = None,
-    twirls: int = 0,
-    layout: Sequence[int] | None = None,
-    tailor: bool = True,
-    max_executions: int = MAX_EXECUTIONS,
-) -> Counts:
-    """Measure the state that a circuit prepares on a backend, and wait for the counts.
-
-    If some jobs fail or the time is up, the counts so far are returned with a warning. The
-    arguments not listed here are `preview`'s.
-
-    Args:
-        run_file: where to record the jobs, so that `fetch` can finish the run in another process.
-            A backend that is not a local simulator gets one in the current folder by default.
-        timeout: the most seconds to wait for the jobs.
-
-    Returns:
-        `Counts`, with the calibration if one was asked for.
-
-    Raises:
-        MubtomoError: if the run file exists, or no setting finishes.
-
-    Examples:
-        >>> mt.run("bell", "aer", shots=100, seed=1)
-        <Counts of scheme 4: 500 shots>
-    """
-    service = as_service(backend)
-    planned = preview(
-        circuit,
-        service,
-        scheme,
-        shots=shots,
-        total_shots=total_shots,
-        seed=seed,
-        qubits=qubits,
-        calibrate=calibrate,
-        calibration_shots=calibration_shots,
-        condition=condition,
-        twirls=twirls,
-        layout=layout,
-        tailor=tailor,
-        max_executions=max_executions,
-    )
-    return cast(Counts, execute(planned, service, run_file, timeout))
+def measure(experiment: Kind, options: RunOptions) -> Any:
+    """The data of any experiment: from a simulation, or from the backend if there is one."""
+    if options.backend is None:
+        return experiment.simulate(options)
+    return run_on_backend(experiment, options)
 
 
-def execute(
-    planned: Preview, service: Service, run_file: PathLike | None, timeout: float | None
-) -> Measured:
-    """Send any planned run, and wait for it."""
-    _check_timeout(timeout)
-    if run_file is None and not service.local:
+def run_on_backend(experiment: Kind, options: RunOptions) -> Any:
+    return execute(plan_run(experiment, options), options)
+
+
+def plan_run(experiment: Kind, options: RunOptions) -> Preview:
+    """The experiment's preview, with the target that its run file will remember."""
+    if options.backend is None:
+        raise MubtomoError('a backend is needed: a BackendV2, a sampler or a name such as "aer"')
+    planned: Preview = experiment.preview(options)
+    has_file = options.run_file is not None or not options.backend.local
+    if options.target is not None and has_file:
+        sites = planned.scheme.sites
+        target = experiment.as_target(options.target, sites, options.levels)
+        planned._record.target = experiment.run_target(target, sites)
+    return planned
+
+
+def execute(planned: Preview, options: RunOptions) -> Data:
+    """Send any planned run, and wait for it. The data keep what a simulator had to say."""
+    run_file = options.run_file
+    if run_file is None and not planned._service.local:
         run_file = default_run_file()
-    with _started(planned, service, run_file) as manager:
-        manager.wait(timeout)
-    return _counts(planned._record, None)
+    with collected_warnings() as warnings, _started(planned, run_file) as manager:
+        manager.wait(options.timeout)
+    return _counts(manager.record, None, warnings)
 
 
-def submit(
-    circuit: State,
-    backend: BackendLike,
-    scheme: SchemeLike | None = None,
-    *,
-    run_file: PathLike | None = None,
-    shots: ArrayLike | None = DEFAULT_SHOTS,
-    total_shots: int | None = None,
-    seed: int | None = None,
-    qubits: Sequence[int] | None = None,
-    calibrate: bool = False,
-    calibration_shots: int | None = None,
-    condition: Condition | None = None,
-    twirls: int = 0,
-    layout: Sequence[int] | None = None,
-    tailor: bool = True,
-    max_executions: int = MAX_EXECUTIONS,
-) -> Path:
-    """Like `run`, but return the run file at once. `fetch` collects the counts.
-
-    Returns:
-        The run file's path.
-
-    Examples:
-        >>> mt.submit("bell", "aer", run_file="later.json").name
-        'later.json'
-    """
-    service = as_service(backend)
-    planned = preview(
-        circuit,
-        service,
-        scheme,
-        shots=shots,
-        total_shots=total_shots,
-        seed=seed,
-        qubits=qubits,
-        calibrate=calibrate,
-        calibration_shots=calibration_shots,
-        condition=condition,
-        twirls=twirls,
-        layout=layout,
-        tailor=tailor,
-        max_executions=max_executions,
-    )
-    return send(planned, service, run_file)
-
-
-def send(planned: Preview, service: Service, run_file: PathLike | None) -> Path:
+def send(planned: Preview, run_file: PathLike | None) -> Path:
     """Send any planned run, and leave it to `fetch`."""
     path = Path(default_run_file() if run_file is None else run_file)
-    with _started(planned, service, path):
-        if not any(job.id for job in planned._record.jobs):
-            raise MubtomoError(f"nothing was submitted: {planned._record.progress()}")
+    with _started(planned, path) as manager:
+        if not any(job.id for job in manager.record.jobs):
+            raise MubtomoError(f"nothing was submitted: {manager.record.progress()}")
         return path
 
 
@@ -169,6 +83,7 @@ def fetch(
     """Finish a run from its file, and return its counts, with a warning if they are partial.
 
     They are `Counts`, `ProcessCounts` or `Records`, as the run was of a state, a gate or a survey.
+    They remember the run's target, which `estimate` uses unless it is given another.
 
     Args:
         run_file: the file that the run wrote.
@@ -187,7 +102,7 @@ def fetch(
         >>> mt.fetch(path)
         <Counts of scheme 4: 500 shots>
     """
-    _check_timeout(timeout)
+    check_timeout(timeout)
     path = Path(run_file)
     with errors_naming(path):  # A missing file is reported before a lock is made beside it.
         pass
@@ -223,8 +138,11 @@ def default_run_file() -> Path:
 
 
 @contextmanager
-def _started(planned: Preview, service: Service, run_file: PathLike | None) -> Iterator[JobManager]:
-    record = planned._record
+def _started(planned: Preview, run_file: PathLike | None) -> Iterator[JobManager]:
+    service, jobs = planned._service, copy.deepcopy(planned._record.jobs)
+    record = replace(
+        planned._record, jobs=jobs, noisy=service.noisy
+    )  # A preview can be sent again.
     if run_file is not None:
         record.path = writable(run_file, (".json",))
         record.by_name, record.account = service.by_name, service.account
@@ -291,15 +209,10 @@ def _require_same_options(record: RunRecord, service: Service) -> None:
         )
 
 
-def _check_timeout(timeout: float | None) -> None:
-    if timeout not in (None, 0):
-        positive(timeout, "timeout")
-
-
-def _counts(record: RunRecord, condition: Condition | None) -> Measured:
+def _counts(record: RunRecord, condition: Condition | None, warnings: Sequence[str] = ()) -> Data:
     if record.path and record.complete:  # Nothing can be submitted any more.
         _lock_file(record.path).unlink(missing_ok=True)
-    counts = record.counts(condition)
+    counts = record.counts(condition).annotated(warnings=warnings)
     for message in counts.warnings:
         warn(message)
     return counts

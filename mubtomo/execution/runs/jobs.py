@@ -23,11 +23,6 @@ _LONGEST_PAUSE = 10.0
 _LONGEST_BACKOFF = 60.0
 _PATIENCE = 600.0  # The seconds of pauses after which a service that does not answer is left.
 _EMPTY_RESULTS = 6
-_NO_RESULT = "it finished, but the service has no result for it; it may have expired, or be private"
-_UNSEEN = (
-    "it cannot be found from here, and may still be queued: use the account that sent it, or if "
-    "you know that it is dead, --assume-lost"
-)
 
 
 def split_into_jobs(
@@ -53,7 +48,7 @@ def split_into_jobs(
 
 def is_open(job: Job) -> bool:
     """Whether the service may know more about the job than the run file does."""
-    return job.status in ("submitting", "pending", "lost") or job.error == _NO_RESULT
+    return job.status in ("submitting", "pending", "lost") or job.problem == "no result"
 
 
 class JobManager:
@@ -62,7 +57,7 @@ class JobManager:
     def __init__(
         self, record: RunRecord, service: Service, circuits: Sequence[QuantumCircuit]
     ) -> None:
-        self._record, self._service, self._circuits = record, service, circuits
+        self.record, self._service, self._circuits = record, service, circuits
         self._handles: dict[int, Handle] = {}
         self._empty_results: Counter[int] = Counter()
 
@@ -72,33 +67,31 @@ class JobManager:
         One that is not found is lost only if it ran in that process, or if it never got an id and
         the account that sent it has no job with its tag.
         """
-        jobs, service = self._record.jobs, self._service
+        jobs, service = self.record.jobs, self._service
         open_slots = [slot for slot, job in enumerate(jobs) if is_open(job)]
         found = {slot: self._find(jobs[slot]) for slot in open_slots}
-        same_account = service.account == self._record.account or any(found.values())
+        same_account = service.account == self.record.account or any(found.values())
         for slot, handle in found.items():
             job = jobs[slot]
             if handle is not None:
-                job.status, job.id, job.error, self._handles[slot] = (
-                    "pending",
-                    handle.id,
-                    None,
-                    handle,
-                )
+                job.status, job.id, self._handles[slot] = "pending", handle.id, handle
+                job.set_problem(None)
             elif (
                 service.local
                 or assume_lost
                 or (job.id is None and service.account and same_account)
             ):
                 job.status = "lost"
-                job.error = None if job.error == _UNSEEN else job.error
+                if job.problem == "not found":
+                    job.set_problem(None)
             else:
-                job.status, job.error = "submitting" if job.id is None else "pending", _UNSEEN
-        self._record.save()
+                job.status = "submitting" if job.id is None else "pending"
+                job.set_problem("not found")
+        self.record.save()
 
     def send(self) -> None:
         """Submit every job that was never sent, or is known to be dead."""
-        jobs = self._record.jobs
+        jobs = self.record.jobs
         slots = [slot for slot, job in enumerate(jobs) if job.status in DEAD]
         if not slots:
             return
@@ -109,7 +102,7 @@ class JobManager:
     def wait(self, timeout: float | None) -> None:
         """Collect pending jobs until none is left, the time is up, or the service stays silent."""
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-        pause, silence, total = _FIRST_PAUSE, 0.0, len(self._record.jobs)
+        pause, silence, total = _FIRST_PAUSE, 0.0, len(self.record.jobs)
         for ended in track(range(1, total + 1), "Waiting for jobs"):
             while total - len(self._handles) < ended:
                 answered = [self._collect(slot) for slot in list(self._handles)]
@@ -140,11 +133,12 @@ class JobManager:
         if job.id:
             job.earlier_ids.append(job.id)
         # The tag is on disk first, so a job is found even if the process dies before its id is.
-        job.status, job.id, job.error = "submitting", None, None
+        job.status, job.id = "submitting", None
+        job.set_problem(None)
         job.tag = f"mubtomo-{secrets.token_hex(8)}"
-        self._record.save()
+        self.record.save()
         circuits = [self._circuits[i] for i in job.circuits]
-        seed = child_seed(self._record.seed, "job", slot)
+        seed = child_seed(self.record.seed, "job", slot)
         try:
             self._handles[slot] = self._service.submit(circuits, job.shots, seed, job.tag)
         except Exception as error:
@@ -153,13 +147,13 @@ class JobManager:
                 job.status = "lost"
         else:
             job.status, job.id = "pending", self._handles[slot].id
-        self._record.save()
+        self.record.save()
         if self._service.local and slot in self._handles:
             self._collect(slot)
 
     def _collect(self, slot: int) -> bool:
         """Record the job's end, if it has ended. False means that the service did not answer."""
-        job, handle = self._record.jobs[slot], self._handles[slot]
+        job, handle = self.record.jobs[slot], self._handles[slot]
         try:
             status, job.error = handle.status(), None
             if status == "pending":
@@ -172,7 +166,8 @@ class JobManager:
                 self._empty_results[slot] += 1
                 if self._empty_results[slot] < _EMPTY_RESULTS:  # A result can trail its status.
                     return True
-                status, job.error = "failed", _NO_RESULT
+                status = "failed"
+                job.set_problem("no result")
         except Exception as error:
             job.error = describe_failure(error)
             # Our own errors are about a result that has arrived, and asking again would not help.
@@ -181,12 +176,12 @@ class JobManager:
             status = "failed"
         job.status = status
         del self._handles[slot]
-        self._record.save()
+        self.record.save()
         return True
 
     def _keyed(self, tallies: list[Tally], job: Job) -> list[dict[str, int]]:
         """The run file's keys: our register, which each circuit adds last, goes to the low bits."""
-        width, keyed = self._record.design.width, []
+        width, keyed = self.record.design.width, []
         for circuit, tally in zip(job.circuits, tallies, strict=True):
             own = self._circuits[circuit].num_clbits - width
             keys = (((key % 2**own) << width) | (key >> own) for key in tally)

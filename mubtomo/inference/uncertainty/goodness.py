@@ -16,13 +16,14 @@ from math import prod
 
 import numpy as np
 
-from mubtomo.data.counts import Counts, require_counts
+from mubtomo.data.base import Data, require_data
+from mubtomo.data.counts import Counts
 from mubtomo.inference.fitting.descent import most_likely_state
 from mubtomo.measurement.calibration import draw
 from mubtomo.measurement.inversion import frequencies, root_weights
-from mubtomo.processes.counts import ProcessCounts
 from mubtomo.support.arrays import Array, Complexes
 from mubtomo.support.errors import MubtomoError, counted
+from mubtomo.support.notebooks import ShownAsText
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import stream
 
@@ -37,7 +38,7 @@ Statistic = Callable[[Array], float]
 
 
 @dataclass(frozen=True)
-class FitTest:
+class FitTest(ShownAsText):
     """The verdict of `goodness_of_fit`.
 
     Attributes:
@@ -69,14 +70,14 @@ class FitTest:
         return f"good: {counted(round(self.degrees_of_freedom), 'redundant count')}, {p}"
 
 
-def goodness_of_fit(counts: Counts | ProcessCounts, *, mitigate: bool = True) -> FitTest:
+def goodness_of_fit(counts: Data, *, mitigate: bool = True) -> FitTest:
     """Test whether the counts can come from one fixed state, measured in the stated bases.
 
     One complete set has no redundant counts, so there the test sees only faults that push the data
     well outside the physical states.
 
     Args:
-        counts: of a state or a process.
+        counts: of a state or a process, or the records of a few sites.
         mitigate: whether to use the counts' calibration.
 
     Returns:
@@ -89,12 +90,10 @@ def goodness_of_fit(counts: Counts | ProcessCounts, *, mitigate: bool = True) ->
         >>> mt.goodness_of_fit(mt.simulate("w:2", "pauli", seed=1)).passed
         True
     """
-    if isinstance(counts, ProcessCounts):
-        counts = counts._as_state
-    counts = require_counts(counts, mitigate=mitigate)
-    if counts.exact:
+    state = require_data(counts, mitigate=mitigate).as_counts()
+    if state.exact:
         raise MubtomoError("a fit test needs shots, and these are exact probabilities")
-    return fit_test(counts, most_likely_state(counts)[0])
+    return fit_test(state, most_likely_state(state)[0])
 
 
 def fit_test(counts: Counts, rho: Complexes, *, judge_state: bool = True) -> FitTest:

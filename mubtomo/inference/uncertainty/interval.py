@@ -7,12 +7,13 @@ import numpy as np
 
 from mubtomo.data.counts import Counts
 from mubtomo.support.errors import MubtomoError, positive
+from mubtomo.support.notebooks import ShownAsText
 
 ROUNDING = 1e-12  # Every interval is at least this wide, so that it holds an exact truth.
 
 
 @dataclass(frozen=True)
-class Interval:
+class Interval(ShownAsText):
     """An estimate between its bounds. Unbiased values can leave the physical range; none is cut.
 
     Attributes:

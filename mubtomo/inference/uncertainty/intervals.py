@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from mubtomo.data.base import Data, require_data
 from mubtomo.data.counts import Counts, require_counts
+from mubtomo.data.kinds import kind_named
 from mubtomo.inference.uncertainty.goodness import state_p_value
-from mubtomo.inference.uncertainty.interval import (
-    ROUNDING,
-    Interval,
-    require_errors,
-)
+from mubtomo.inference.uncertainty.interval import ROUNDING, Interval, require_errors
 from mubtomo.inference.uncertainty.observable import linear_error, linear_interval
 from mubtomo.inference.uncertainty.resampling import converged_mle, refitted_interval
 from mubtomo.measurement.base import UndeterminedError
-from mubtomo.measurement.paulis import pauli_matrix
+from mubtomo.measurement.paulis import parse_pauli, pauli_matrix
 from mubtomo.states.arrays import State, as_state, density_matrix, pure_vector, require_hermitian
 from mubtomo.states.foreign import operator_data
 from mubtomo.states.metrics import fidelity
@@ -24,20 +22,13 @@ from mubtomo.support.arrays import Complexes, numeric
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import stream
-from mubtomo.surveys.intervals import (
-    LARGEST_WHOLE_STATE,
-    observable_interval,
-    stabiliser_interval,
-    stabiliser_terms,
-)
-from mubtomo.surveys.records import Records
 
 _LARGEST_CLOSED_FORM = 32
 _RESAMPLES = 400
 
 
 def fidelity_interval(
-    counts: Counts | Records, target: State, *, confidence: float = 0.95, mitigate: bool = True
+    counts: Data, target: State, *, confidence: float = 0.95, mitigate: bool = True
 ) -> Interval:
     """⟨ψ|ρ|ψ⟩ for a pure target, as `expectation_interval` of its projector.
 
@@ -45,8 +36,8 @@ def fidelity_interval(
     `Records` of more than eight qubits need the plan `Stabilisers` of this target.
 
     Args:
-        counts: `Counts` or `Records`.
-        target: any state.
+        counts: `Counts`, `ProcessCounts` or `Records`.
+        target: any state, or for a process a gate.
         confidence: the chance that the interval holds the truth.
         mitigate: whether to use the counts' calibration.
 
@@ -61,22 +52,16 @@ def fidelity_interval(
         >>> 0.85 in mt.fidelity_interval(counts, "singlet")
         True
     """
-    if isinstance(counts, Records):
-        records = counts if mitigate else counts.without_calibration()
-        if (terms := stabiliser_terms(records, target)) is not None:
-            return stabiliser_interval(records, terms, confidence)
-        if records.scheme.dim > LARGEST_WHOLE_STATE:
-            raise UndeterminedError(
-                "these records do not sample this target's stabilisers, so they do not determine "
-                "its fidelity; survey with Stabilisers(target), or take a marginal"
-            )
-        counts = records.marginal(range(len(records.scheme.sites)))
-    counts = require_counts(counts, mitigate=mitigate)
+    data = require_data(counts, mitigate=mitigate)
+    return kind_named(data.kind).fidelity_interval(data, target, confidence)
+
+
+def state_fidelity_interval(counts: Counts, target: State, confidence: float) -> Interval:
     state = as_state(target, counts.scheme.sites)
     if (vector := pure_vector(state)) is not None:
         return linear_interval(counts, density_matrix(vector), confidence)
-    figure = partial(fidelity, target=state)
-    interval = refitted_interval(counts, figure, converged_mle, confidence=confidence)
+    metric = partial(fidelity, target=state)
+    interval = refitted_interval(counts, metric, converged_mle, confidence=confidence)
     # Every fit falls short of the fidelity's peak, so whether the truth is there is tested apart.
     if not counts.exact and state_p_value(counts, state) > 1 - confidence:
         return replace(interval, high=max(interval.high, 1 + ROUNDING))
@@ -84,17 +69,17 @@ def fidelity_interval(
 
 
 def expectation_interval(
-    counts: Counts | Records, observable: Any, *, confidence: float = 0.95, mitigate: bool = True
+    counts: Data, observable: Any, *, confidence: float = 0.95, mitigate: bool = True
 ) -> Interval:
-    """tr(Oρ) for a Hermitian matrix, a Qiskit or QuTiP operator, or Pauli letters such as "ZX".
+    """tr(Oρ) for a Hermitian matrix, a Qiskit or QuTiP operator, or text such as "ZX" or "Z0 X1".
 
     The estimate is Σ w · frequency, with weights such that Σ w E = O. Incomplete data will do
     if O lies in the span of what was measured. Settings that measure the same thing are weighted by
     their shots. The bounds are those of a profile score test, in which the variance moves with the
     value tested, so they stay right where counts are few, uneven or zero.
 
-    `Records` take Pauli letters, a text such as "X0 Z7", or a ``SparsePauliOp``. Each term is then
-    averaged over the shots that measure it, and one that none measures is refused by name.
+    `Records` take such a text, or a ``SparsePauliOp``. Each term is then averaged over the shots
+    that measure it, and one that none measures is refused by name.
 
     Args:
         counts: `Counts` or `Records`.
@@ -113,12 +98,17 @@ def expectation_interval(
         >>> round(mt.expectation_interval(counts, "ZZ").value, 3)
         -1.0
     """
-    if isinstance(counts, Records):
-        records = counts if mitigate else counts.without_calibration()
-        return observable_interval(records, observable, confidence)
-    counts = require_counts(counts, mitigate=mitigate)
+    data = require_data(counts, mitigate=mitigate)
+    return kind_named(data.kind).expectation_interval(data, observable, confidence)
+
+
+def state_expectation_interval(counts: Counts, observable: Any, confidence: float) -> Interval:
     if isinstance(observable, str):
-        observable = pauli_matrix(observable)
+        qubits = counts.dim.bit_length() - 1
+        if counts.dim != 2**qubits:
+            raise MubtomoError("Pauli operators need qubits; for qudits, give a matrix")
+        sign, letters = parse_pauli(observable, qubits)
+        observable = sign * pauli_matrix(letters)
     matrix = numeric(operator_data(observable), "the observable").astype(complex)
     if matrix.shape != (counts.dim, counts.dim):
         raise MubtomoError(

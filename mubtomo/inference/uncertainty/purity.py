@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mubtomo.data.counts import Counts, require_counts
+from mubtomo.data.base import Data, require_data
+from mubtomo.data.counts import Counts
+from mubtomo.data.kinds import kind_named
 from mubtomo.inference.uncertainty.interval import ROUNDING, Interval, normal_quantile
 from mubtomo.inference.uncertainty.noise import noise_power
 from mubtomo.inference.uncertainty.observable import linear_interval
 from mubtomo.measurement.base import UndeterminedError
 from mubtomo.support.errors import MubtomoError
-from mubtomo.surveys.intervals import subsystem_purity
-from mubtomo.surveys.records import Records
 
 
 def purity_interval(
-    counts: Counts | Records,
+    counts: Data,
     sites: Sequence[int] | None = None,
     *,
     confidence: float = 0.95,
@@ -50,17 +50,17 @@ def purity_interval(
         >>> 0.5 in mt.purity_interval(counts)
         True
     """
-    if isinstance(counts, Records):
-        records = counts if mitigate else counts.without_calibration()
-        sites = range(len(records.scheme.sites)) if sites is None else sites
-        if set(records.scheme.sites) == {2}:
-            return subsystem_purity(records, sites, confidence)
-        counts = records.marginal(sites)
-    elif sites is not None:
+    data = require_data(counts, mitigate=mitigate)
+    return kind_named(data.kind).purity_interval(data, sites, confidence)
+
+
+def state_purity_interval(
+    counts: Counts, sites: Sequence[int] | None, confidence: float
+) -> Interval:
+    if sites is not None:
         raise MubtomoError(
             "sites choose a subsystem of Records; Counts give the whole state's purity"
         )
-    counts = require_counts(counts, mitigate=mitigate)
     if counts.missing_parameters:
         raise UndeterminedError(
             f"the data do not determine the purity: {counts.missing_parameters:,} of the state's "
@@ -79,7 +79,7 @@ def purity_interval(
     below, above = tangent.value - tangent.low, tangent.high - tangent.value
 
     # The variance grows in proportion to tr ρ² − 1/d, so a purer truth is harder to rule out. The
-    # upper arm solves a² = above² + z² (slope · a + what white noise alone would give).
+    # upper half-width solves a² = above² + z² (slope · a + what white noise alone would give).
     slope = tangent.standard_error**2 / max(fitted - 1 / counts.dim, noise / 10, 1e-300)
     half = z**2 * slope / 2
     above = half + np.sqrt(half**2 + above**2 + 2 * (z * noise) ** 2 / (counts.dim**2 - 1))

@@ -1,4 +1,4 @@
-"""The bootstrap: an interval for any figure of the counts, from resampled counts."""
+"""The bootstrap: an interval for any metric of the counts, from resampled counts."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -25,7 +25,7 @@ from mubtomo.support.errors import MubtomoError, collected_warnings, warn
 from mubtomo.support.seeds import stream
 from mubtomo.support.tasks import describe_failure, run_tasks
 
-Figure = Callable[[Complexes], float]
+Metric = Callable[[Complexes], float]
 Fit = Callable[[Counts], Complexes]
 
 # At the edge of the state space the bias grows like the noise, and a refit has √2 times the noise.
@@ -49,7 +49,7 @@ class Bootstrap(Interval):
 
 def refitted_interval(
     counts: Counts,
-    figure: Figure,
+    metric: Metric,
     fit: Fit,
     *,
     confidence: float,
@@ -61,10 +61,10 @@ def refitted_interval(
     require_errors(counts)
     z, noise = normal_quantile(confidence), _noise_power(counts)
     fitted = fit(counts)
-    values = _figures(figure, noise, counts, fitted)
+    values = _metrics(metric, noise, counts, fitted)
     if counts.exact:
         resamples = 2  # Every refit would be the same.
-    refit = partial(_refit, figure, fit, noise, counts, seed)
+    refit = partial(_refit, metric, fit, noise, counts, seed)
     rows, failures = [], []
     outcomes = dict(run_tasks(refit, range(resamples), executor, "Refitting"))
     for repeat, outcome in sorted(outcomes.items()):
@@ -81,11 +81,11 @@ def refitted_interval(
     samples, errors = np.array(rows)[:, 0], np.std(rows, axis=0, ddof=1)
     value, error, bias = values[0], float(errors[0]), float(samples.mean()) - values[0]
     centres = np.array([*values, value - _BIAS_FACTOR * bias])
-    arms = z * np.append(errors, error) + ROUNDING
-    low, high = float((centres - arms).min()), float((centres + arms).max())
+    half_widths = z * np.append(errors, error) + ROUNDING
+    low, high = float((centres - half_widths).min()), float((centres + half_widths).max())
     if noise is not None:
         # A root or a logarithm of a small eigenvalue has no one slope, so the weight moves first.
-        ends = _evaluated(figure, counts, _with_weight_moved(fitted, counts, noise, confidence))
+        ends = _evaluated(metric, counts, _with_weight_moved(fitted, counts, noise, confidence))
         low, high = min(low, *ends), max(high, *ends)
     if counts.missing_parameters:
         warn(
@@ -119,19 +119,19 @@ def _noise_power(counts: Counts) -> float | None:
 
 
 def _refit(
-    figure: Figure, fit: Fit, noise: float | None, counts: Counts, seed: int, repeat: int
+    metric: Metric, fit: Fit, noise: float | None, counts: Counts, seed: int, repeat: int
 ) -> list[float]:
     with collected_warnings():  # The first fit has raised the same ones.
         resampled = counts.resampled(stream(seed, "bootstrap", repeat))
-        return _figures(figure, noise, resampled, fit(resampled))
+        return _metrics(metric, noise, resampled, fit(resampled))
 
 
-def _figures(figure: Figure, noise: float | None, counts: Counts, fitted: Complexes) -> list[float]:
-    """The figure of the fit, and then of the most and the least mixed state that would do too."""
+def _metrics(metric: Metric, noise: float | None, counts: Counts, fitted: Complexes) -> list[float]:
+    """The metric of the fit, and then of the most and the least mixed state that would do too."""
     states = [fitted]
     if noise is not None:
         states += extreme_states(counts.measurement.invert(counts.table), noise)
-    return _evaluated(figure, counts, states)
+    return _evaluated(metric, counts, states)
 
 
 def _with_weight_moved(
@@ -139,8 +139,8 @@ def _with_weight_moved(
 ) -> list[Complexes]:
     """The fit with more, and with less, weight in its small eigenvalues.
 
-    The large ones are those that stand clear of the noise, and the amounts are the two arms of the
-    interval for their sum.
+    The large ones are those that stand clear of the noise, and the amounts are the two sides of
+    the interval for their sum.
     """
     large = max(len(Spiked.of(counts.measurement.invert(counts.table), noise).heights), 1)
     values, vectors = np.linalg.eigh(fitted)
@@ -162,8 +162,8 @@ def _with_weight_moved(
     return [compose(more, vectors), compose(less / less.sum(), vectors)]
 
 
-def _evaluated(figure: Figure, counts: Counts, states: list[Complexes]) -> list[float]:
-    values = [float(figure(with_sites(rho, counts.scheme.sites))) for rho in states]
+def _evaluated(metric: Metric, counts: Counts, states: list[Complexes]) -> list[float]:
+    values = [float(metric(with_sites(rho, counts.scheme.sites))) for rho in states]
     for value in values:
         if not np.isfinite(value):
             raise MubtomoError(f"the function returned {value}")

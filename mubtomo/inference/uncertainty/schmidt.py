@@ -18,12 +18,13 @@ from mubtomo.measurement.inversion import white_response
 from mubtomo.states.arrays import State, as_state, density_matrix, pure_vector
 from mubtomo.support.arrays import Array, Complexes
 from mubtomo.support.errors import MubtomoError
+from mubtomo.support.notebooks import ShownAsText
 
 _ROUNDING = 0.02
 
 
 @dataclass(frozen=True)
-class SchmidtBound:
+class SchmidtBound(ShownAsText):
     """What `schmidt_bound` returns.
 
     Attributes:

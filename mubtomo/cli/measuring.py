@@ -1,0 +1,130 @@
+"""What the commands that measure share: their options, and the way from those to a result."""
+
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from mubtomo.cli import options as o
+from mubtomo.cli.analysis import Analysis
+from mubtomo.support.arguments import FromArguments
+from mubtomo.support.errors import MubtomoError
+from mubtomo.support.limits import MAX_EXECUTIONS
+
+if TYPE_CHECKING:
+    from mubtomo.data.kinds import Kind
+    from mubtomo.execution.options import RunOptions
+
+BACKEND_FLAGS = ("backend", "layout", "max_executions", "preview", "run_file", "wait", "timeout")
+STATE_FLAGS = ("condition", "twirls", "max_executions")
+_NOISE = "A fake backend such as fake_manila, or GATE:READ0:READ1 as in 0.02:0.01:0.04."
+_BACKEND = "aer, a fake backend such as fake_manila, or a device of your IBM account."
+_SHOTS = "For each circuit; by default 4096. A simulation takes exact, for probabilities."
+_TOTAL = "In place of --shots: over all circuits, calibration included."
+_CALIBRATE = "Measure the measurement's own noise. On by default if there is noise."
+_QUBITS = "The qubits under study, as in 2,0; the first becomes 0."
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunFlags(FromArguments):
+    """`RunOptions` as they are typed, and whether to preview the run or wait for it."""
+
+    backend: Annotated[str | None, Option(help=_BACKEND)] = None
+    levels: o.Levels = None
+    shots: Annotated[str | None, Option(help=_SHOTS)] = None
+    total_shots: Annotated[str | None, Option(help=_TOTAL)] = None
+    seed: Annotated[int | None, Option(help="The same seed gives the same result.")] = None
+    noise: Annotated[str, Option(help=_NOISE)] = "none"
+    calibrate: Annotated[bool | None, Option(help=_CALIBRATE)] = None
+    calibration_shots: Annotated[str | None, Option(help="For each calibration circuit.")] = None
+    twirls: Annotated[int, Option(help="Split each circuit's shots over so many Pauli twirls.")] = 0
+    qubits: Annotated[str | None, Option(help=_QUBITS)] = None
+    condition: o.Condition = None
+    layout: Annotated[str | None, Option(help="A physical qubit for each of the circuit's.")] = None
+    max_executions: Annotated[int, Option(help="The most circuits × shots in a job.")] = (
+        MAX_EXECUTIONS
+    )
+    preview: Annotated[
+        bool, Option("--preview", "--dry-run", help="Show the cost; submit nothing.")
+    ] = False
+    run_file: Annotated[Path | None, Option(help="Where to record the jobs.")] = None
+    wait: Annotated[bool, Option(help="Wait for the counts, or leave them to fetch.")] = True
+    timeout: o.Timeout = None
+
+    def options(self, default_shots: int | None = None) -> "RunOptions":
+        from mubtomo.execution.backends.lookup import as_service, named_noise
+        from mubtomo.execution.options import RunOptions
+
+        given = (self.layout, self.run_file, self.timeout) != (None, None, None)
+        if self.backend is None and (given or self.preview or not self.wait):
+            raise MubtomoError(
+                "--layout, --preview, --run-file, --no-wait and --timeout need --backend"
+            )
+        service, noise = self.backend and as_service(self.backend), named_noise(self.noise)
+        noisy = service.noisy if service else noise is not None
+        wanted = noisy or self.calibration_shots is not None
+        values: dict[str, Any] = vars(self) | {
+            "backend": service,
+            "noise_model": noise,
+            "calibrate": wanted if self.calibrate is None else self.calibrate,
+            "qubits": o.numbers(self.qubits, "--qubits"),
+            "layout": o.numbers(self.layout, "--layout"),
+            "condition": o.condition(self.condition),
+        }
+        for name in ("shots", "total_shots", "calibration_shots"):
+            text, flag = values.pop(name), "--" + name.replace("_", "-")
+            if text is not None:
+                is_exact = name == "shots" and text.lower() in ("exact", "none")
+                values[name] = None if is_exact else o.number(text, flag)
+        if default_shots and "total_shots" not in values:
+            values.setdefault("shots", default_shots)
+        return RunOptions.among(values)
+
+
+def measure_and_show(
+    experiment: "Kind",
+    options: "RunOptions",
+    flags: RunFlags,
+    analysis: Analysis,
+    name: str,
+    ideal_name: str | None,
+) -> None:
+    """Simulate, preview, submit or run.
+
+    Args:
+        name: the state or gate as it was typed.
+        ideal_name: what to call the experiment without noise, if that is to be the target.
+    """
+    from mubtomo.cli.inputs import read_subject
+    from mubtomo.execution.runs import hardware
+    from mubtomo.states.target import Target
+
+    if analysis.target is not None and analysis.target != "ideal":
+        given = read_subject(analysis.target, experiment.takes_channels)
+        options = replace(options, target=Target(given, analysis.target))
+    method = experiment.checked_method(analysis.method, analysis.settings, options)
+    if options.target is None and ideal_name and (ideal := experiment.ideal(options)) is not None:
+        options = replace(options, target=Target(ideal, ideal_name))
+    extra: dict[str, Any] = {"seed": options.seed}
+    if options.backend is None:
+        data = experiment.simulate(options)
+    else:
+        path = flags.run_file or hardware.default_run_file()
+        options = replace(options, run_file=path)
+        planned = hardware.plan_run(experiment, options)
+        if flags.preview:
+            return o.show(planned, planned.to_dict(), analysis.as_json)
+        analysis.protect(path)
+        if not flags.wait:
+            hardware.send(planned, path)
+            advice = f"Collect with: mubtomo fetch {path}"
+            return o.show(advice, {"run_file": str(path)}, analysis.as_json)
+        print(f"Run file: {path}", file=sys.stderr)
+        data = hardware.execute(planned, options)
+        extra |= {"run_file": str(path), "complete": data.origin.complete}
+    analysis.keep(data)
+    target = options.target and experiment.as_target(options.target, data.sites, options.levels)
+    title = name if options.backend is None else f"{name} on {options.backend.name}"
+    return analysis.show(data, method, target, title, **extra)

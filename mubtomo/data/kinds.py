@@ -1,0 +1,147 @@
+"""A kind of experiment, and the registry that finds one by the name that files hold.
+
+The kinds live in higher layers, so this module knows their results and options only as ``Any``,
+and imports each kind when it is first asked for.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any, ClassVar, NamedTuple
+
+from mubtomo.data.base import Data
+from mubtomo.data.origin import Origin
+from mubtomo.states.target import Target
+from mubtomo.support.errors import MubtomoError, brief
+from mubtomo.support.files import well_formed
+
+_REGISTRY = {  # Each kind's name, the format of its saved data, and its class.
+    "state": ("mubtomo-counts", "mubtomo.state_tomography.kind.StateTomography"),
+    "process": ("mubtomo-process", "mubtomo.processes.kind.ProcessTomography"),
+    "survey": ("mubtomo-records", "mubtomo.surveys.kind.Survey"),
+}
+
+
+class Benchmark(NamedTuple):
+    """For `compare`: a state, its exact `Counts`, and one shot's linear mean squared error."""
+
+    truth: Any
+    exact: Any
+    unit_error: float
+
+
+class Kind(ABC):
+    """An instance says what to measure. Reading and analysing data need only the class."""
+
+    takes_channels: ClassVar[bool] = False
+    """Whether an array that is given as a target holds operators, and not a state."""
+
+    # Running. ``options`` are `RunOptions`.
+
+    @abstractmethod
+    def preview(self, options: Any) -> Any:
+        """The design, the circuits and the jobs of a run on a backend, as a `Preview`."""
+
+    @abstractmethod
+    def simulate(self, options: Any) -> Data: ...
+
+    @abstractmethod
+    def ideal(self, options: Any) -> Any:
+        """The target that the experiment would match without noise."""
+
+    def benchmark(self, options: Any) -> Benchmark:
+        raise MubtomoError("only states and processes can be compared")
+
+    def checked_method(self, method: Any, settings: Mapping[str, Any], options: Any) -> Any:
+        """The method to fit with, checked before any shots are spent."""
+        self.estimator(method, settings)
+        return method
+
+    # Reading
+
+    @staticmethod
+    @abstractmethod
+    def decode(design: Any, tallies: Sequence[Any]) -> Data:
+        """The data of finished jobs, from the bit strings of each row of the `Design`."""
+
+    @staticmethod
+    @abstractmethod
+    def restore(document: Any) -> Data:
+        """The data of a saved file, without the remarks that all files have."""
+
+    # Analysing
+
+    @staticmethod
+    @abstractmethod
+    def as_target(target: Any, sites: Sequence[int], levels: int | None = None) -> Target: ...
+
+    @staticmethod
+    def run_target(target: Target, sites: Sequence[int]) -> Target:
+        """A checked target, in a form that a run file can hold."""
+        return target
+
+    @staticmethod
+    @abstractmethod
+    def estimator(
+        method: Any, settings: Mapping[str, Any], data: Any = None, guide: Any = None
+    ) -> Any:
+        """What `fit` takes. Without data, the method and its settings are only checked."""
+
+    @staticmethod
+    @abstractmethod
+    def fit(data: Any, estimator: Any, target: Target | None) -> Any:
+        """The `Result`."""
+
+    @staticmethod
+    def fit_with_loss(data: Any, estimator: Any, target: Target | None) -> Any:
+        raise MubtomoError(
+            "trace_preserving=False, or --lossy, is for a process, and these data have no inputs"
+        )
+
+    @classmethod
+    def refitting(cls, data: Any, method: Any, metric: Any) -> tuple[Any, Any]:
+        """For `bootstrap`: the estimator of ``data.as_counts()``, and the metric of its matrix."""
+        counts = data.as_counts()
+        return kind_named(counts.kind).estimator(method, {}, counts), metric
+
+    @staticmethod
+    @abstractmethod
+    def summarise(result: Any, request: Any, /) -> Any:
+        """The kind's own part of the `Summary`, for a `SummaryRequest`."""
+
+    @staticmethod
+    @abstractmethod
+    def illustrate(result: Any, target: Target | None) -> Any:
+        """The `Illustration` of the plot and the report."""
+
+    @staticmethod
+    @abstractmethod
+    def fidelity_interval(data: Any, target: Any, confidence: float, /) -> Any: ...
+
+    @staticmethod
+    def expectation_interval(data: Any, observable: Any, confidence: float, /) -> Any:
+        raise MubtomoError(f"an observable needs one state's Counts, and not a {data.kind}'s")
+
+    @staticmethod
+    def purity_interval(data: Any, sites: Sequence[int] | None, confidence: float, /) -> Any:
+        raise MubtomoError(f"a purity needs one state's Counts, and not a {data.kind}'s")
+
+
+def kind_named(name: str) -> type[Kind]:
+    if name not in _REGISTRY:
+        raise MubtomoError(f"it holds an experiment of the unknown kind {brief(name)}")
+    module, _, attribute = _REGISTRY[name][1].rpartition(".")
+    return getattr(import_module(module), attribute)
+
+
+def restore_data(document: Mapping[str, Any]) -> Data:
+    """The data that a saved file of any kind holds."""
+    names = {file_format: name for name, (file_format, _) in _REGISTRY.items()}
+    if (name := names.get(document["format"])) is None:
+        raise MubtomoError(f"a {brief(document['format'])} file holds no counts")
+    with well_formed(f"the {document['format']} file"):
+        data = kind_named(name).restore(document)
+        notes, warnings = document.get("notes", ()), document.get("warnings", ())
+        return data.with_remarks(
+            document.get("metadata"), Origin.of_file(document), notes, warnings
+        )

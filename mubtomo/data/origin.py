@@ -1,0 +1,109 @@
+"""Where data came from: a simulation, a backend or a laboratory's file."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from mubtomo.measurement.saved import complex_entries
+from mubtomo.states.target import Target
+
+AER, FAST_TRANSFORM = "aer", "fast transform"
+_LARGEST_SAVED_TARGET = 2**16  # In entries. A run file is written again at every step.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """A field is None where it does not apply.
+
+    Attributes:
+        noisy: whether the backend or the simulation had noise.
+        qubits: the physical qubits that were read.
+        complete: whether every job has finished.
+        source: the name of a laboratory's file.
+        polarised: whether that file's qubits are polarisations.
+        read_with: the reading options whose other values would have given other counts.
+        target: what the run was to be compared with.
+    """
+
+    backend: str | None = None
+    seed: int | None = None
+    noisy: bool | None = None
+    qubits: list[int] | None = None
+    complete: bool | None = None
+    condition_probability: float | None = None
+    source: str | None = None
+    polarised: bool | None = None
+    read_with: dict[str, object] | None = None
+    target: Target | None = None
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the same counts can be simulated again."""
+        return self.backend in (AER, FAST_TRANSFORM)
+
+    def known(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def as_metadata(self) -> dict[str, Any]:
+        """Programs read these from ``metadata``, so new data carry a copy there."""
+        return replace(self, target=None).known()
+
+    def saved_form(self) -> dict[str, Any]:
+        return self.known() | {"target": saved_target(self.target)}
+
+    @classmethod
+    def of_file(cls, document: Mapping[str, Any]) -> "Origin":
+        """A file that has no ``origin`` kept the same fields among its metadata."""
+        if (entry := document.get("origin")) is not None:
+            return cls(**entry | {"target": restore_target(entry.get("target"))})
+        metadata = dict(document.get("metadata") or {})
+        # A laboratory may have a key "backend" too, but only our runs have these beside it.
+        if "backend" in metadata and metadata.keys() & {"noisy", "complete"}:
+            metadata.setdefault("noisy", may_be_noisy(metadata["backend"]))
+        else:
+            metadata = {key: metadata.get(key) for key in ("source", "polarised", "read_with")}
+        return cls(**{f.name: metadata.get(f.name) for f in fields(cls) if f.name != "target"})
+
+    @classmethod
+    def shared_by(cls, origins: Sequence["Origin"]) -> "Origin":
+        """What holds for data that are put together from these."""
+        shared = agreed_entries([origin.as_metadata() for origin in origins])
+        if any(origin.noisy for origin in origins):
+            shared["noisy"] = True
+        targets = [saved_target(origin.target) for origin in origins]
+        same_target = all(target == targets[0] for target in targets)
+        return cls(**shared, target=origins[0].target if same_target else None)
+
+
+def may_be_noisy(backend: str) -> bool:
+    """For a file that does not say."""
+    return backend != "aer_simulator"
+
+
+def agreed_entries(mappings: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    first, *others = mappings
+    return {key: value for key, value in first.items() if all(o.get(key) == value for o in others)}
+
+
+def saved_target(target: Target | None) -> dict[str, Any] | None:
+    """Its value is a text, the bytes of a circuit, or an array."""
+    if target is None or np.size(target.value) > _LARGEST_SAVED_TARGET:
+        return None
+    name, value = target.name, target.value
+    if isinstance(value, str):
+        return {"name": name, "text": value}
+    if isinstance(value, bytes):
+        return {"name": name, "circuit": base64.b64encode(value).decode()}
+    return {"name": name, "real": np.real(value).tolist(), "imag": np.imag(value).tolist()}
+
+
+def restore_target(entry: Mapping[str, Any] | None) -> Target | None:
+    if entry is None:
+        return None
+    if "circuit" in entry:
+        return Target(base64.b64decode(entry["circuit"]), str(entry["name"]))
+    value = str(entry["text"]) if "text" in entry else complex_entries(entry)
+    return Target(value, str(entry["name"]))

@@ -1,0 +1,116 @@
+"""State tomography as a kind of experiment.
+
+Circuits, summaries and pictures are imported when first used, since a plain fit needs none.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mubtomo.data.counts import Counts, read_counts
+from mubtomo.data.design import Design, Tally
+from mubtomo.data.kinds import Benchmark, Kind
+from mubtomo.inference.estimators.choice import Estimator, as_estimator, is_guided, run_estimator
+from mubtomo.inference.estimators.guided import Guided
+from mubtomo.inference.result import Estimate
+from mubtomo.inference.uncertainty import intervals, purity
+from mubtomo.measurement.scheme import Scheme, SchemeLike
+from mubtomo.states.arrays import State, as_state
+from mubtomo.states.named import named_state
+from mubtomo.states.target import Target, checked_target
+
+
+@dataclass(frozen=True)
+class StateTomography(Kind):
+    state: State
+    scheme: SchemeLike | None = None
+
+    restore = staticmethod(read_counts)
+    fidelity_interval = staticmethod(intervals.state_fidelity_interval)
+    expectation_interval = staticmethod(intervals.state_expectation_interval)
+    purity_interval = staticmethod(purity.state_purity_interval)
+
+    def preview(self, options: Any) -> Any:
+        from mubtomo.state_tomography.circuits import preview_state
+
+        return preview_state(self.state, self.scheme, options)
+
+    def simulate(self, options: Any) -> Counts:
+        from mubtomo.state_tomography.simulation import simulate_state
+
+        return simulate_state(self.state, self.scheme, options)
+
+    def ideal(self, options: Any) -> Any:
+        from mubtomo.state_tomography.simulation import ideal_state
+
+        return ideal_state(self.state, self.scheme, options)
+
+    def benchmark(self, options: Any) -> Benchmark:
+        from mubtomo.inference.uncertainty.bounds import mean_squared_error
+
+        truth = self.ideal(options)
+        exact = StateTomography(truth, self.scheme).simulate(options)
+        return Benchmark(truth, exact, mean_squared_error(Scheme(exact.scheme.blocks), truth, 1))
+
+    def checked_method(self, method: Any, settings: Mapping[str, Any], options: Any) -> Any:
+        if is_guided(method):
+            from mubtomo.state_tomography.circuits import sized_state
+
+            # For a subset of the qubits, use the target as the guide.
+            is_whole = options.qubits is None or options.target is None
+            guide = self.state if is_whole else options.target
+            method = _guided(*sized_state(_value(guide), self.scheme, options))
+        return super().checked_method(method, settings, options)
+
+    @staticmethod
+    def decode(design: Design, tallies: Sequence[Tally]) -> Counts:
+        return design.counts(design.table(tallies))
+
+    @staticmethod
+    def as_target(target: Any, sites: Sequence[int], levels: int | None = None) -> Target:
+        def check(state: State) -> Any:
+            if isinstance(state, str):
+                state = named_state(state, sites, levels=levels or 2)
+            return as_state(state, sites)
+
+        return checked_target(target, check, "the given state")
+
+    @staticmethod
+    def estimator(
+        method: Any, settings: Mapping[str, Any], data: Counts | None = None, guide: Any = None
+    ) -> Estimator:
+        if data is None:
+            return as_estimator(method, 2, settings)
+        if is_guided(method) and guide is not None:
+            method = _guided(_value(guide), list(data.sites))
+        elif method is None and "rank" not in settings:
+            method = data.measurement.default_method
+        return as_estimator(method, data.dim, settings)
+
+    @staticmethod
+    def fit(data: Counts, estimator: Estimator, target: Target | None) -> Estimate:
+        result = run_estimator(estimator, data)
+        return result if target is None else replace(result, target=target.value, _target=target)
+
+    @staticmethod
+    def summarise(result: Estimate, request: Any) -> Any:
+        from mubtomo.state_tomography.summary import summarise
+
+        return summarise(result, request)
+
+    @staticmethod
+    def illustrate(result: Estimate, target: Target | None) -> Any:
+        from mubtomo.state_tomography.illustration import illustrate
+
+        return illustrate(result, target)
+
+
+def _guided(guide: State, scheme: SchemeLike | None) -> Guided:
+    """A circuit is its own guide, and a name or a vector has the circuit that `run` would use."""
+    from mubtomo.execution.circuits.preparation import preparing_circuit
+
+    return Guided(preparing_circuit(guide, scheme)[0])
+
+
+def _value(guide: Any) -> State:
+    return guide.value if isinstance(guide, Target) else guide

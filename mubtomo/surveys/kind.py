@@ -1,0 +1,83 @@
+"""A survey as a kind of experiment.
+
+Circuits and pictures are imported when first used, since reading records needs neither.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mubtomo.data.kinds import Kind
+from mubtomo.states.arrays import State
+from mubtomo.states.target import Target, checked_target
+from mubtomo.support.errors import MubtomoError
+from mubtomo.surveys import intervals
+from mubtomo.surveys.decoding import survey_records
+from mubtomo.surveys.records import Records, read_records
+from mubtomo.surveys.result import SurveyEstimate
+from mubtomo.surveys.summary import summarise
+
+
+@dataclass(frozen=True)
+class Survey(Kind):
+    state: State
+    plan: Any
+
+    decode = staticmethod(survey_records)
+    restore = staticmethod(read_records)
+    summarise = staticmethod(summarise)
+    fidelity_interval = staticmethod(intervals.fidelity_interval)
+    expectation_interval = staticmethod(intervals.observable_interval)
+    purity_interval = staticmethod(intervals.subsystem_purity)
+
+    def preview(self, options: Any) -> Any:
+        from mubtomo.surveys.circuits import preview_plan
+
+        return preview_plan(self.state, self.plan, options)
+
+    def simulate(self, options: Any) -> Records:
+        from mubtomo.surveys.circuits import simulate_survey
+
+        return simulate_survey(self.state, self.plan, options)
+
+    def ideal(self, options: Any) -> Any:
+        """The circuit, if it is one of qubits. Qudits' pairs have no ideal to compare with."""
+        from mubtomo.surveys.circuits import survey_circuit
+
+        return survey_circuit(self.state, options) if options.levels in (None, 2) else None
+
+    @staticmethod
+    def as_target(target: Any, sites: Sequence[int], levels: int | None = None) -> Target:
+        """A name of many qubits must never become a vector, so it is checked only when used."""
+
+        def unpacked(value: Any) -> Any:
+            if not isinstance(value, bytes):
+                return value
+            from mubtomo.compiler.circuit_files import from_qpy
+
+            return from_qpy(value)[0]
+
+        return checked_target(target, unpacked, "the given state")
+
+    @staticmethod
+    def run_target(target: Target, sites: Sequence[int]) -> Target:
+        from mubtomo.compiler.circuit_files import to_qpy
+
+        return Target(to_qpy([target.value]), target.name)
+
+    @staticmethod
+    def estimator(
+        method: Any, settings: Mapping[str, Any], data: Any = None, guide: Any = None
+    ) -> None:
+        if method is not None or settings:
+            raise MubtomoError("a survey fits no whole state, so it takes no method or rank")
+
+    @staticmethod
+    def fit(data: Records, estimator: None, target: Target | None) -> SurveyEstimate:
+        return SurveyEstimate(data, target and target.value, target)
+
+    @staticmethod
+    def illustrate(result: SurveyEstimate, target: Target | None) -> Any:
+        from mubtomo.surveys.plots import illustrate
+
+        return illustrate(result, target)

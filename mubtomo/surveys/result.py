@@ -1,0 +1,94 @@
+"""`SurveyEstimate`: what a survey's records say."""
+
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+from mubtomo.inference.uncertainty.interval import Interval
+from mubtomo.report.result import Result
+from mubtomo.states.target import Target
+from mubtomo.support.errors import MubtomoError, warn
+from mubtomo.surveys import intervals
+from mubtomo.surveys.pairs import PairRow, pair_rows
+from mubtomo.surveys.paulis import Term
+from mubtomo.surveys.recorded_plan import Pair
+from mubtomo.surveys.records import Records
+
+MOST_SUMMARISED_PAIRS = 5000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurveyEstimate(Result):
+    """What `estimate` returns for `Records`. Printing it gives a summary.
+
+    The summary and the plot show the fidelity if the survey sampled stabilisers, and otherwise
+    the pairs of sites.
+
+    Attributes:
+        counts: the records.
+        target: the circuit, or its name, that the summary compares with, if one was given.
+
+    Examples:
+        >>> records = mt.survey("w:3", mt.Marginals("neighbours"), seed=1)
+        >>> result = mt.estimate(records, target="w:3")
+        >>> [(row.first, row.second, round(row.negativity, 1)) for row in result.pairs]
+        [(0, 1, 0.2), (1, 2, 0.2)]
+    """
+
+    counts: Records
+    target: Any = None
+    _target: Target | None = None
+    _tables: dict[Target | None, list[PairRow]] = field(default_factory=dict, init=False)
+
+    @property
+    def pairs(self) -> list[PairRow]:
+        """A row for each planned pair that the records determine.
+
+        It has the two sites as ``first`` and ``second``, the ``negativity``, and the ``fidelity``
+        to the target's pair, which is NaN without a target. ``pandas.DataFrame`` takes the list.
+        """
+        return list(self._pair_rows(self._compared(None)))
+
+    def fidelity_interval(self, target: Any, *, confidence: float = 0.95) -> Interval:
+        """`fidelity_interval` of the records.
+
+        Args:
+            target, confidence: as in that function.
+        """
+        return intervals.fidelity_interval(self.counts, target, confidence)
+
+    def _planned_pairs(self) -> list[Pair]:
+        if any(block.n > 1 for block in self.counts.scheme.blocks):
+            return []
+        return self.counts.plan.pairs(len(self.counts.sites))
+
+    def _pair_rows(self, target: Target | None) -> list[PairRow]:
+        if target not in self._tables:
+            pairs, ideals = self._planned_pairs(), {}
+            if pairs and target is not None:
+                from mubtomo.surveys.ideal_marginals import ideal_pairs
+
+                try:
+                    ideals = ideal_pairs(target.value, pairs, self.counts.sites)
+                except MubtomoError as error:
+                    warn(f"the pairs' fidelities are left out: {error}")
+                    return self._pair_rows(None)
+            self._tables[target] = pair_rows(self.counts, pairs, ideals)
+        return self._tables[target]
+
+    def _stabilisers(self, target: Target | None) -> list[Term] | None:
+        """The sampled stabilisers with the target's signs, if the plan sampled any."""
+        if self.counts.plan.stabilisers is None:
+            return None
+        if target is None:
+            return intervals.recorded_terms(self.counts)
+        if (terms := intervals.stabiliser_terms(self.counts, target.value)) is None:
+            raise MubtomoError(
+                "these records sample the stabilisers of another state than the target"
+            )
+        return terms
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
+        raise MubtomoError("a survey has no one matrix; use .pairs, or estimate a marginal")
+
+    def __repr__(self) -> str:
+        return f"<SurveyEstimate of {len(self.counts.sites)} sites>"

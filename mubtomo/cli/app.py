@@ -3,24 +3,12 @@
 import functools
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import mubtomo
-from mubtomo.cli import (
-    bases,
-    circuits,
-    compare,
-    fetch,
-    fit,
-    plan,
-    process,
-    run,
-    simulate,
-    survey,
-    template,
-)
 from mubtomo.cli.console import use_plain_fallbacks
 from mubtomo.cli.help import EXAMPLES, PlainCommand
 from mubtomo.cli.interrupts import INTERRUPTED, prompt_interrupts
@@ -70,18 +58,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-for _command in (
-    simulate.simulate,
-    fit.fit,
-    run.run,
-    process.process,
-    survey.survey,
-    fetch.fetch,
-    compare.compare,
-    bases.bases,
-    circuits.circuits,
-    template.template,
-    plan.plan,
-):
-    _example = f"Example: mubtomo {_command.__name__} {EXAMPLES[_command.__name__]}"
+for _name, _arguments in EXAMPLES.items():  # Each command is the function of its module's name.
+    _command = getattr(import_module(f"mubtomo.cli.{_name}"), _name)
+    _example = f"Example: mubtomo {_name} {_arguments}"
     app.command(cls=PlainCommand, epilog=_example)(_guarded(_command))

@@ -8,15 +8,15 @@ from mubtomo.cli.analysis import Analysis
 from mubtomo.cli.groups import with_groups
 
 
-def _file_option(text: str, *names: str) -> Any:
+def _file(text: str, *names: str) -> Any:
     return Option(*names, help=text, rich_help_panel="Reading the file")
 
 
-def _detector_option(text: str) -> Any:
+def _detectors(text: str) -> Any:
     return Option(help=text, rich_help_panel="Detectors")
 
 
-def _bases_option(text: str, *names: str) -> Any:
+def _bases(text: str, *names: str) -> Any:
     return Option(*names, help=text, rich_help_panel="Your own bases")
 
 
@@ -24,65 +24,47 @@ def _bases_option(text: str, *names: str) -> Any:
 def fit(
     analysis: Analysis,
     file: Annotated[Path, Argument(help="Saved counts, a run file, a table, JSON, or an array.")],
-    scheme: Annotated[
-        str | None, _file_option("What was measured, if the file does not say.")
-    ] = None,
-    manifest: Annotated[
-        Path | None, _file_option("Decodes raw bits from exported circuits.")
-    ] = None,
+    scheme: Annotated[str | None, _file("What was measured, if the file does not say.")] = None,
+    manifest: Annotated[Path | None, _file("Decodes raw bits from exported circuits.")] = None,
     shots: Annotated[
-        int | None, _file_option("The shots behind frequencies, or sent to a process.")
+        int | None, _file("The shots behind frequencies, or sent to a process.")
     ] = None,
-    exact: Annotated[
-        bool, _file_option("The values are computed probabilities.", "--exact")
-    ] = False,
+    exact: Annotated[bool, _file("The values are computed probabilities.", "--exact")] = False,
     reverse_bits: Annotated[
-        bool, _file_option("An outcome's last digit goes with its label's first.", "--reverse-bits")
+        bool, _file("An outcome's last digit goes with its label's first.", "--reverse-bits")
     ] = False,
-    outcomes: Annotated[
-        str | None, _file_option("digits or decimal, if 10 could be either.")
-    ] = None,
-    flip_r: Annotated[
-        bool, _file_option("R is (H - iV)/√2, in the target too.", "--flip-r")
-    ] = False,
-    columns: Annotated[str, _file_option("The columns to use: names, numbers or 2-17.")] = "",
-    letters: Annotated[str, _file_option("The letters of each label to use, as in 1,4.")] = "",
-    decimal: Annotated[str | None, _file_option("The decimal mark, if 1.234 is ambiguous.")] = None,
-    sheet: Annotated[str | None, _file_option("The Excel sheet.")] = None,
-    variable: Annotated[
-        str | None, _file_option("An array's name, such as n, runs{3} or a/b.")
-    ] = None,
-    axes: Annotated[str, _file_option("An array's axes, as in outcome,setting.")] = "",
-    conf: Annotated[Path | None, _file_option("The configuration of a Kwiat data file.")] = None,
-    register: Annotated[str | None, _file_option("The register, in a saved Qiskit result.")] = None,
-    order: Annotated[str | None, _file_option("Of unlabelled Pauli settings, as in XYZ.")] = None,
-    select: Annotated[int | None, _file_option("One state of a stack, from 0.")] = None,
+    outcomes: Annotated[str | None, _file("digits or decimal, if 10 could be either.")] = None,
+    flip_r: Annotated[bool, _file("R is (H - iV)/√2, in the target too.", "--flip-r")] = False,
+    columns: Annotated[str, _file("The columns to use: names, numbers or 2-17.")] = "",
+    letters: Annotated[str, _file("The letters of each label to use, as in 1,4.")] = "",
+    decimal: Annotated[str | None, _file("The decimal mark, if 1.234 is ambiguous.")] = None,
+    sheet: Annotated[str | None, _file("The Excel sheet.")] = None,
+    variable: Annotated[str | None, _file("An array's name, such as n, runs{3} or a/b.")] = None,
+    axes: Annotated[str, _file("An array's axes, as in outcome,setting.")] = "",
+    conf: Annotated[Path | None, _file("The configuration of a Kwiat data file.")] = None,
+    register: Annotated[str | None, _file("The register, in a saved Qiskit result.")] = None,
+    order: Annotated[str | None, _file("Of unlabelled Pauli settings, as in XYZ.")] = None,
+    select: Annotated[int | None, _file("One state of a stack, from 0.")] = None,
     time: Annotated[
-        str | None, _detector_option("The exposure: a column, or seconds. Rates need it.")
+        str | None, _detectors("The exposure: a column, or seconds. Rates need it.")
     ] = None,
     background: Annotated[
-        str | None, _detector_option("Accidental or dark counts: a column, or a number.")
+        str | None, _detectors("Accidental or dark counts: a column, or a number.")
     ] = None,
     efficiency: Annotated[
-        str | None, _detector_option("A column, or a number for each outcome: 1,0.9.")
+        str | None, _detectors("A column, or a number for each outcome: 1,0.9.")
     ] = None,
     crosstalk: Annotated[
-        Path | None, _detector_option("A matrix: the share of [column] counted as [row].")
+        Path | None, _detectors("A matrix: the share of [column] counted as [row].")
     ] = None,
-    accidentals: Annotated[
-        bool | None, _detector_option("Model those of a Kwiat file's window.")
-    ] = None,
+    accidentals: Annotated[bool | None, _detectors("Model those of a Kwiat file's window.")] = None,
     bases: Annotated[
         list[Path] | None,
-        _bases_option("FILE or FILE:NAME, of bases, kets or effects; one for each party."),
+        _bases("FILE or FILE:NAME, of bases, kets or effects; one for each party."),
     ] = None,
-    parties: Annotated[int | None, _bases_option("How many parties measure them.")] = None,
-    conjugate: Annotated[
-        bool, _bases_option("The second party's are conjugated.", "--conjugate")
-    ] = False,
-    ket_columns: Annotated[
-        bool, _bases_option("In an array, kets are columns.", "--ket-columns")
-    ] = False,
+    parties: Annotated[int | None, _bases("How many parties measure them.")] = None,
+    conjugate: Annotated[bool, _bases("The second party's are conjugated.", "--conjugate")] = False,
+    ket_columns: Annotated[bool, _bases("In an array, kets are columns.", "--ket-columns")] = False,
 ) -> None:
     """Estimate a state or a process from saved or laboratory counts."""
     from mubtomo.readers.loading import read_source

@@ -5,7 +5,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-EXAMPLES = {
+EXAMPLES = {  # For every command, in the order of the help.
     "simulate": "w:3 --noise 0.02:0.01:0.04 --seed 1",
     "fit": "counts.csv --target HH+VV --report report.html",
     "run": "ghz:3 --backend fake_manila --target ideal",

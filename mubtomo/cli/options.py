@@ -30,8 +30,7 @@ StateText = Annotated[
 SchemeText = Annotated[str, Argument(metavar="SCHEME", help="Such as 8, 4x2, 3x3 or pauli:3.")]
 Scheme = Annotated[str | None, Option(help="mub (the default), pauli, or blocks such as 4x2.")]
 Levels = Annotated[
-    int | None,
-    Option(parser=_levels, metavar="N", help="The levels of each site: 3 for qutrits."),
+    int | None, Option(parser=_levels, metavar="N", help="The levels of each site: 3 for qutrits.")
 ]
 Condition = Annotated[
     str | None, Option(help="Keep the shots with these registers, as in a=1,b=0.")

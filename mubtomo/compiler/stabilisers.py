@@ -12,7 +12,7 @@ from qiskit.quantum_info import Clifford, PauliList, StabilizerState
 from mubtomo.algebra.modular import all_vectors, row_reduce
 from mubtomo.compiler.graphs import Graph
 from mubtomo.compiler.named_circuits import named_circuit
-from mubtomo.states.foreign import logical_qubits, require_bound
+from mubtomo.states.foreign import on_own_qubits
 from mubtomo.support.arrays import Integers
 from mubtomo.support.errors import MubtomoError, brief
 
@@ -29,22 +29,8 @@ def as_clifford(target: Any) -> Clifford:
         raise MubtomoError(
             f"stabilisers need a Clifford circuit, or a name such as ghz:50; got {brief(target)}"
         )
-    require_bound(target)
-    kept = logical_qubits(target)
-    places = {qubit: place for place, qubit in enumerate(kept)}
-    bare = QuantumCircuit(len(kept))
-    for step in target.data:
-        qubits = [target.find_bit(qubit).index for qubit in step.qubits]
-        if step.name in ("barrier", "delay"):
-            continue
-        if step.clbits or not places.keys() >= set(qubits):
-            raise MubtomoError(
-                "a stabiliser target cannot measure or use ancillas; give the circuit as it was "
-                "before its measurements were added, and before it was transpiled"
-            )
-        bare.append(step.operation, [places[qubit] for qubit in qubits])
     try:
-        return Clifford(bare)
+        return Clifford(on_own_qubits(target, "a stabiliser target"))
     except QiskitError as error:
         raise MubtomoError(f"the target is not a Clifford circuit: {error.message}") from None
 

@@ -13,42 +13,33 @@ import numpy as np
 from mubtomo.measurement.base import Measurement
 from mubtomo.measurement.calibration import restore_calibration, saved_calibration
 from mubtomo.measurement.saved import restore_measurement
+from mubtomo.support import files
 from mubtomo.support.arrays import Array
 from mubtomo.support.errors import MubtomoError, brief
-from mubtomo.support.files import (
-    COUNTS_SUFFIXES,
-    MAX_TEXT_BYTES,
-    PathLike,
-    atomic_writer,
-    parse_json,
-    well_formed,
-    writable,
-    write_text,
-)
 
 HEADER = "header"
 
 
-def write_document(path: PathLike, document: dict[str, Any]) -> None:
+def write_document(path: files.PathLike, document: dict[str, Any]) -> None:
     """Write any of our documents, in the form that the suffix names."""
-    if writable(path, COUNTS_SUFFIXES).suffix.lower() == ".json":
+    if files.writable(path, files.COUNTS_SUFFIXES).suffix.lower() == ".json":
         cells = sum(entry.size for entry in document.values() if isinstance(entry, np.ndarray))
-        text = to_json(document) if 2 * cells < MAX_TEXT_BYTES else None
-        if text is None or len(text) > MAX_TEXT_BYTES:
+        text = to_json(document) if 2 * cells < files.MAX_TEXT_BYTES else None
+        if text is None or len(text) > files.MAX_TEXT_BYTES:
             raise MubtomoError(f"cannot write {path}: these counts are too many for JSON; use .npz")
-        write_text(path, text)
+        files.write_text(path, text)
         return
     arrays: dict[str, Any] = {}
     header = json.dumps(_extract_arrays(document, arrays))
     arrays[HEADER] = np.frombuffer(header.encode(), dtype=np.uint8)
-    with atomic_writer(path) as stream:
+    with files.atomic_writer(path) as stream:
         np.savez_compressed(stream, **arrays)
 
 
 def from_archive(members: Mapping[str, Array]) -> Any:
     """The document that an ``.npz`` holds."""
-    with well_formed("the counts file"):
-        document = parse_json(members[HEADER].tobytes().decode())
+    with files.well_formed("the counts file"):
+        document = files.parse_json(members[HEADER].tobytes().decode())
         for name in members.keys() - {HEADER}:
             *parents, key = name.split(".")
             node = document

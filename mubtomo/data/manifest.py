@@ -8,22 +8,14 @@ from typing import Any, TypeAlias
 from mubtomo.data.counts_file import to_json
 from mubtomo.data.design import Design, Row
 from mubtomo.states.carriers import carrier_count
+from mubtomo.support import files
 from mubtomo.support.errors import MubtomoError, brief
-from mubtomo.support.files import (
-    PathLike,
-    check_format,
-    errors_naming,
-    parse_json,
-    read_text,
-    well_formed,
-    write_text,
-)
 
 FORMAT = "mubtomo-manifest"
 VERSION = 1
 NAME = "manifest.json"
 
-ManifestLike: TypeAlias = PathLike | Sequence[Any]
+ManifestLike: TypeAlias = files.PathLike | Sequence[Any]
 """A manifest's path, or what `compile_scheme` returned."""
 
 _RULE = (
@@ -32,20 +24,20 @@ _RULE = (
 )
 
 
-def write_manifest(path: PathLike, design: Design, files: Sequence[str]) -> None:
+def write_manifest(path: files.PathLike, design: Design, names: Sequence[str]) -> None:
     document: dict[str, Any] = {"format": FORMAT, "version": VERSION, "decoding": _RULE}
     document |= {"sites": design.scheme.sites, **design.to_dict()}
-    for entry, name in zip(document["settings"], files, strict=True):
+    for entry, name in zip(document["settings"], names, strict=True):
         entry["file"] = name
-    write_text(path, to_json(document))
+    files.write_text(path, to_json(document))
 
 
-def read_manifest(path: PathLike) -> Design:
+def read_manifest(path: files.PathLike) -> Design:
     """``path`` is the manifest, or the folder that holds it."""
-    with errors_naming(Path(path, NAME) if Path(path).is_dir() else path) as source:
-        document = parse_json(read_text(source))
-        check_format(document, FORMAT, VERSION)
-        with well_formed("the manifest"):
+    with files.errors_naming(Path(path, NAME) if Path(path).is_dir() else path) as source:
+        document = files.parse_json(files.read_text(source))
+        files.check_format(document, FORMAT, VERSION)
+        with files.well_formed("the manifest"):
             design = Design.from_dict(document)
         if not design.is_whole_scheme:
             raise MubtomoError(f"its settings are not those of {design.scheme.title}, in order")

@@ -11,14 +11,7 @@ from mubtomo.algebra.spin import alpha, index_vector, roots_of_unity, spin_entri
 from mubtomo.data.counts import Counts
 from mubtomo.inference.estimators.linear import linear_inversion
 from mubtomo.measurement.transforms.spin import from_spin_grid, to_spin_grid
-from mubtomo.states.arrays import (
-    State,
-    as_state,
-    density_matrix,
-    known_sites,
-    prime_sites,
-    state_array,
-)
+from mubtomo.states.arrays import State, as_state, known_sites, matrix_and_sites, prime_sites
 from mubtomo.support.arrays import Complexes, Reals, numeric
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.memory import require_memory
@@ -39,7 +32,7 @@ def spin_coefficients(source: State | Counts, *, sites: Sequence[int] = ()) -> C
         array([[1., 1.],
                [0., 0.]])
     """
-    rho, sites = _matrix_and_sites(source, sites)
+    rho, sites = _matrix_and_prime_sites(source, sites)
     n = len(sites)
     by_j_then_k = to_spin_grid(rho, sites).reshape(sites * 2)
     return by_j_then_k.transpose([axis for site in range(n) for axis in (site, n + site)]).copy()
@@ -82,7 +75,7 @@ def spin_probabilities(source: State | Counts, u: ArrayLike) -> Reals:
         >>> mt.spin_probabilities("0+1", (1, 0)).round(6)
         array([0.5, 0.5])
     """
-    rho, sites = _matrix_and_sites(source, ())
+    rho, sites = _matrix_and_prime_sites(source, ())
     if len(set(sites)) > 1:
         raise MubtomoError(f"p_u(m) needs sites of one size, and these have {sites} levels")
     p = sites[0]
@@ -100,16 +93,13 @@ def spin_probabilities(source: State | Counts, u: ArrayLike) -> Reals:
     return (roots_of_unity(p)[powers] @ moments).real / p
 
 
-def _matrix_and_sites(
+def _matrix_and_prime_sites(
     source: State | Counts, sites: Sequence[int]
 ) -> tuple[Complexes, tuple[int, ...]]:
     if isinstance(source, Counts):
         rho, known = linear_inversion(source), source.scheme.sites
-    elif known := known_sites(source):
-        rho = density_matrix(state_array(source))
     else:
-        rho = density_matrix(as_state(source, sites))
-        known = (len(rho),)
+        rho, known = matrix_and_sites(source if known_sites(source) else as_state(source, sites))
     chosen = tuple(sites) or tuple(p for levels in known for p in prime_sites(levels))
     if prod(chosen) != len(rho) or not _all_prime(chosen):
         raise MubtomoError(f"sites must be primes whose product is {len(rho)}, got {chosen}")

@@ -8,7 +8,8 @@ import numpy as np
 
 from mubtomo.inference.fitting.diagnostics import Diagnostics
 from mubtomo.inference.result import Estimate
-from mubtomo.inference.uncertainty.interval import Interval, require_errors
+from mubtomo.inference.uncertainty.interval import Interval
+from mubtomo.inference.uncertainty.intervals import resampled_errors
 from mubtomo.inference.uncertainty.observable import linear_interval
 from mubtomo.processes.budget import ErrorBudget, error_budget
 from mubtomo.processes.counts import ProcessCounts
@@ -20,10 +21,7 @@ from mubtomo.states.metrics import fidelity
 from mubtomo.states.target import Target
 from mubtomo.support.arrays import Array, Complexes, frozen
 from mubtomo.support.errors import MubtomoError
-from mubtomo.support.progress import track
-from mubtomo.support.seeds import stream
 
-_RESAMPLES = 400
 _NOTICEABLE_LOSS = 0.01
 
 
@@ -122,18 +120,8 @@ class ProcessEstimate(Result):
         They come from 400 resamplings, and are good to about 4%. For qudits each is that of the
         real part + i × that of the imaginary part.
         """
-        counts = self._state.counts
-        require_errors(counts)
-        if counts.missing_parameters:
-            raise MubtomoError("standard errors need data that determine the whole process")
-        centre = self._transfer(self._choi_of(counts.measurement.invert(counts.table)))
-        squares = np.zeros(centre.shape, dtype=complex).view(float)
-        for repeat in track(range(0 if counts.exact else _RESAMPLES), "Resampling"):
-            again = counts.resampled(stream(0, "transfer errors", repeat))
-            drawn = self._transfer(self._choi_of(again.measurement.invert(again.table)))
-            squares += (drawn - centre).astype(complex).view(float) ** 2
-        errors = np.sqrt(squares / _RESAMPLES).view(complex)
-        return frozen(errors if np.iscomplexobj(centre) else errors.real.copy())
+        errors = resampled_errors(self._state.counts, lambda s: self._transfer(self._choi_of(s)))
+        return frozen(errors if np.iscomplexobj(self.ptm) else errors.real.copy())
 
     def process_fidelity(self, target: Channel) -> float:
         """The squared fidelity between the two Choi matrices, each scaled to trace 1.

@@ -8,12 +8,7 @@ from mubtomo.data.origin import AER, Origin
 from mubtomo.execution.circuits.preparation import Preparation
 from mubtomo.execution.options import RunOptions
 from mubtomo.execution.simulation.branches import prepared_state
-from mubtomo.execution.simulation.noisy import (
-    in_noisy_gates,
-    noisy_state,
-    row_probabilities,
-    sample,
-)
+from mubtomo.execution.simulation.noisy import in_noisy_gates, noisy_state, noisy_table, sample
 from mubtomo.measurement.choi import ChoiMeasurement
 from mubtomo.measurement.scheme import Scheme, SchemeLike
 from mubtomo.processes.circuits import (
@@ -59,12 +54,10 @@ def simulate_channel(
     preparations, experiment = process_experiment(
         gate, fitted, device, inputs, options, tailored=False
     )
-    rows, settings = [], experiment.circuits[: fitted.shape[0]]
-    for preparation in track(preparations.values(), "Simulating"):
-        rho, _ = noisy_state(preparation, experiment, noise, {})
-        rows += row_probabilities(rho, settings, experiment, noise)
-    rows += row_probabilities(None, experiment.circuits[len(rows) :], experiment, noise)
-    table = np.array(rows)
+    prepared = track(preparations.values(), "Simulating")
+    table = noisy_table(
+        (noisy_state(p, experiment, noise, {})[0] for p in prepared), experiment, noise
+    )
     if not budget.exact:
         table = sample(table, experiment.shots(budget), seed)
     notes = []

@@ -100,10 +100,7 @@ def single_projectors(raw: RawCounts, context: ReadContext) -> Counts:
     if not raw.values:
         raise MubtomoError("it holds no counts")
     labels = _labels(raw, context)
-    names, size = (
-        [labels[setting] for setting in raw.settings],
-        len(labels[raw.settings[0]]),
-    )
+    names, size = ([labels[setting] for setting in raw.settings], len(labels[raw.settings[0]]))
     for name, place in zip(names, raw.places, strict=True):
         if not POLARISATION.fullmatch(name) or len(name) != size:
             raise MubtomoError(

@@ -12,14 +12,7 @@ from mubtomo.inference.coefficients import spin_coefficients
 from mubtomo.inference.result import Estimate
 from mubtomo.measurement.inversion import frequencies
 from mubtomo.report.style import BLUE, GREY, RED, Axes, axes_or_new, label_states
-from mubtomo.states.arrays import (
-    State,
-    as_state,
-    density_matrix,
-    known_sites,
-    prime_sites,
-    state_array,
-)
+from mubtomo.states.arrays import State, as_state, density_matrix, matrix_and_sites, prime_sites
 from mubtomo.support.arrays import Complexes, Reals
 from mubtomo.support.errors import MubtomoError, brief
 
@@ -46,7 +39,7 @@ def plot_rho(state: State, *, part: str = "real", ax: Axes = None) -> Axes:
         >>> mt.plot_rho("0+i1", part="imag").get_title()
         'Im ρ'
     """
-    rho, sites = _matrix(state)
+    rho, sites = matrix_and_sites(state)
     title, values = _part(rho, part)
     ax, limit = axes_or_new(ax), np.abs(rho).max()
     colours = {"cmap": "Reds", "vmin": 0} if part == "abs" else {"cmap": "RdBu_r", "vmin": -limit}
@@ -87,7 +80,7 @@ def plot_bars(
         >>> mt.plot_bars("bell").get_title()
         'Re ρ'
     """
-    rho, sites = _matrix(state)
+    rho, sites = matrix_and_sites(state)
     title, values = _part(rho, part)
     ax, limit = axes_or_new(ax, "3d"), np.abs(rho).max()
     if ax.name != "3d":
@@ -140,7 +133,7 @@ def plot_eigenvalues(state: State, target: State | None = None, *, ax: Axes = No
         >>> mt.plot_eigenvalues("werner:0.8").get_title()
         'Eigenvalues'
     """
-    rho, sites = _matrix(state)
+    rho, sites = matrix_and_sites(state)
     values = state.eigenvalues if isinstance(state, Estimate) else np.linalg.eigvalsh(rho)[::-1]
     shown = np.arange(len(values))
     if len(values) > _MOST_EIGENVALUES:
@@ -177,7 +170,7 @@ def plot_spin_coefficients(state: State, *, ax: Axes = None) -> Axes:
         >>> mt.plot_spin_coefficients("bell").get_ylabel()
         'j'
     """
-    rho, sites = _matrix(state)
+    rho, sites = matrix_and_sites(state)
     primes = tuple(p for levels in sites for p in prime_sites(levels))
     s = spin_coefficients(state, sites=primes)
     grid = np.abs(s).transpose([*range(0, s.ndim, 2), *range(1, s.ndim, 2)]).reshape(rho.shape)
@@ -231,11 +224,6 @@ def is_polarised(state: object) -> bool:
         return False
     labels = state.counts.scheme.labels[:20]
     return state.counts.origin.polarised or all(re.fullmatch("[HVDARL]+", x) for x in labels)
-
-
-def _matrix(state: State) -> tuple[Complexes, tuple[int, ...]]:
-    rho = density_matrix(state_array(state))
-    return rho, known_sites(state) or prime_sites(len(rho))
 
 
 def _part(rho: Complexes, part: str) -> tuple[str, Reals]:

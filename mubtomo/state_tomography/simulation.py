@@ -26,12 +26,7 @@ from mubtomo.execution.options import RunOptions
 from mubtomo.execution.simulation.aer import bit_probabilities
 from mubtomo.execution.simulation.branches import prepared_state, reduced_state
 from mubtomo.execution.simulation.noise import noise_target
-from mubtomo.execution.simulation.noisy import (
-    in_noisy_gates,
-    noisy_state,
-    row_probabilities,
-    sample,
-)
+from mubtomo.execution.simulation.noisy import in_noisy_gates, noisy_state, noisy_table, sample
 from mubtomo.measurement.scheme import Scheme, SchemeLike
 from mubtomo.state_tomography.circuits import sized_state
 from mubtomo.states.arrays import State, as_state, density_matrix, pure_vector
@@ -188,7 +183,4 @@ def _noisy(
         )
         rho = reduced_state(rho, [[*measured, *spare].index(qubit) for qubit in used])
 
-    settings = len(experiment.design.rows)
-    probabilities = row_probabilities(rho, experiment.circuits[:settings], experiment, noise)
-    probabilities += row_probabilities(None, experiment.circuits[settings:], experiment, noise)
-    return experiment, np.array(probabilities), chance
+    return experiment, noisy_table([rho], experiment, noise), chance

@@ -9,14 +9,7 @@ from numpy.typing import ArrayLike
 
 from mubtomo.algebra.modular import prime_factors
 from mubtomo.states.carriers import carrier_count, within_levels
-from mubtomo.states.foreign import (
-    Circuit,
-    Qobj,
-    StabiliserState,
-    is_circuit,
-    own_sites,
-    state_data,
-)
+from mubtomo.states.foreign import Circuit, Qobj, StabiliserState, is_circuit, own_sites, state_data
 from mubtomo.states.named import named_state
 from mubtomo.support.arrays import Array, Complexes, numeric
 from mubtomo.support.errors import MubtomoError
@@ -104,6 +97,12 @@ def known_sites(state: State) -> tuple[int, ...]:
     if hasattr(state, "counts"):
         return tuple(state.counts.scheme.sites)
     return own_sites(state)
+
+
+def matrix_and_sites(state: State) -> tuple[Complexes, tuple[int, ...]]:
+    """The density matrix of a state or an estimate, and its known sites or else prime ones."""
+    rho = density_matrix(state_array(state))
+    return rho, known_sites(state) or prime_sites(len(rho))
 
 
 def prime_sites(dim: int) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mubtomo.states.arrays import TOLERANCE, exceeds, require_hermitian
 from mubtomo.states.carriers import carrier_count, within_levels
-from mubtomo.states.foreign import is_circuit, logical_qubits, operator_data, require_bound
+from mubtomo.states.foreign import is_circuit, on_own_qubits, operator_data
 from mubtomo.support.arrays import Complexes, numeric
 from mubtomo.support.errors import MubtomoError, brief
 from mubtomo.support.memory import require_memory
@@ -202,7 +202,10 @@ def _foreign_choi(channel: Channel) -> Complexes | None:
     if isinstance(channel, info.Statevector | info.DensityMatrix | info.StabilizerState):
         raise MubtomoError(_NOT_A_STATE)
     if is_circuit(channel):
-        channel = _circuit_channel(channel, info)
+        compact = on_own_qubits(channel, "a target circuit")
+        check_process_memory(2**compact.num_qubits)
+        require_unrouted(channel)
+        channel = info.SuperOp(compact)
     elif hasattr(channel, "to_quantumchannel"):
         channel = channel.to_quantumchannel()
     kinds = (info.Choi, info.SuperOp, info.Kraus, info.PTM, info.Chi, info.Stinespring)
@@ -216,25 +219,6 @@ def _foreign_choi(channel: Channel) -> Complexes | None:
     if not exceeds(choi, -TOLERANCE):
         raise MubtomoError("the channel is not completely positive")
     return choi
-
-
-def _circuit_channel(circuit: Any, info: Any) -> Any:
-    require_bound(circuit)
-    kept = logical_qubits(circuit)
-    check_process_memory(2 ** len(kept))
-    compact = type(circuit)(len(kept))
-    for step in circuit.data:
-        qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
-        if step.name in ("barrier", "delay"):
-            continue
-        if step.clbits or step.is_control_flow() or not set(qubits) <= set(kept):
-            raise MubtomoError(
-                "a target circuit cannot measure, or use ancillas; for final measurements use "
-                "circuit.remove_final_measurements(), or else pass the channel itself"
-            )
-        compact.append(step.operation, [kept.index(qubit) for qubit in qubits])
-    require_unrouted(circuit)
-    return info.SuperOp(compact)
 
 
 def require_unrouted(circuit: Any) -> None:

@@ -113,28 +113,33 @@ def preparing_unitary(guide: Any, largest: int) -> Any:
 
 
 def _circuit_unitary(circuit: Any, largest: int) -> Any:
-    require_bound(circuit)
-    kept = logical_qubits(circuit)
-    if 2 ** len(kept) > largest:
+    compact = on_own_qubits(circuit, "a guide")
+    if 2**compact.num_qubits > largest:
         raise MubtomoError(
-            f"a guide has dimension up to {largest}, and this has {len(kept)} qubits"
+            f"a guide has dimension up to {largest}, and this has {compact.num_qubits} qubits"
         )
-    compact = type(circuit)(len(kept))
+    if found := compact.count_ops().keys() & {"reset", "initialize", "kraus"}:
+        raise MubtomoError(f"a guide must be a unitary circuit, and has {min(found)}; use shrunk")
+    return sys.modules["qiskit.quantum_info"].Operator(compact).data
+
+
+def on_own_qubits(circuit: Any, role: str) -> Any:
+    """The circuit's gates on the user's own qubits, even if it was transpiled for a device."""
+    require_bound(circuit)
+    places = {qubit: place for place, qubit in enumerate(logical_qubits(circuit))}
+    compact = type(circuit)(len(places))
     for step in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
         if step.name in ("barrier", "delay"):
             continue
-        if (
-            step.clbits
-            or step.name in ("reset", "initialize", "kraus")
-            or not set(qubits) <= set(kept)
-        ):
+        if step.clbits or step.is_control_flow() or not places.keys() >= set(qubits):
             raise MubtomoError(
-                f"a guide must be a unitary circuit on the qubits under study, and this one has "
-                f"{step.name} on qubits {qubits}; use shrunk"
+                f"{role} cannot measure or use ancillas, and this circuit "
+                f"has {step.name} on qubits {qubits}; give it as it was before it was "
+                "transpiled, and without measurements (circuit.remove_final_measurements())"
             )
-        compact.append(step.operation, [kept.index(qubit) for qubit in qubits])
-    return sys.modules["qiskit.quantum_info"].Operator(compact).data
+        compact.append(step.operation, [places[qubit] for qubit in qubits])
+    return compact
 
 
 def _circuit_state(circuit: Any, info: Any) -> Any:

@@ -42,6 +42,16 @@ def integers(value: object, name: str) -> Integers:
     return array.astype(np.int64)
 
 
+def distinct_indices(value: object, count: int, name: str) -> list[int]:
+    """Return ``value`` as a list of some of ``count`` positions, with none repeated."""
+    chosen = integers(value, name)
+    if chosen.ndim != 1 or not 0 < len(chosen) == len(set(chosen.tolist()) & set(range(count))):
+        raise MubtomoError(
+            f"{name} must be distinct, from 0 to {count - 1}, got {brief(chosen.tolist())}"
+        )
+    return chosen.tolist()
+
+
 def first_index(mask: Mask) -> tuple[int, ...]:
     """The position of the first true entry."""
     return tuple(int(i) for i in np.unravel_index(np.argmax(mask), mask.shape))

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mubtomo.inference.uncertainty.interval import ROUNDING, Interval, normal_quantile
+from mubtomo.inference.uncertainty.interval import Interval, normal_quantile
 from mubtomo.inference.uncertainty.intervals import state_fidelity_interval
 from mubtomo.inference.uncertainty.purity import state_purity_interval
 from mubtomo.measurement.base import UndeterminedError
-from mubtomo.support.arrays import Integers, Reals
+from mubtomo.support.arrays import Integers, Reals, distinct_indices
 from mubtomo.support.errors import MubtomoError
-from mubtomo.surveys.marginals import checked_sites
 from mubtomo.surveys.paulis import Part, PauliReader, Samples, Term, as_terms
 from mubtomo.surveys.records import LARGEST_WHOLE_STATE, Records
 
@@ -122,7 +121,7 @@ def stabiliser_interval(records: Records, terms: Sequence[Term], confidence: flo
 def subsystem_purity(records: Records, sites: Sequence[int] | None, confidence: float) -> Interval:
     """(1/d) Σ ⟨P⟩² over the sites' Paulis, where each square multiplies only distinct shots."""
     qubits = len(records.sites)
-    chosen = checked_sites(range(qubits) if sites is None else sites, qubits)
+    chosen = distinct_indices(range(qubits) if sites is None else sites, qubits, "sites")
     if set(records.sites) != {2}:
         return state_purity_interval(records.marginal(chosen), None, confidence)
     if len(chosen) > _MOST_PURITY_QUBITS:
@@ -152,5 +151,5 @@ def subsystem_purity(records: Records, sites: Sequence[int] | None, confidence: 
 def _symmetric(
     value: float, error: float, confidence: float, quantile: float | None = None
 ) -> Interval:
-    half = float(quantile or normal_quantile(confidence)) * error + ROUNDING
-    return Interval(value - half, value, value + half, confidence, error)
+    half = float(quantile or normal_quantile(confidence)) * error
+    return Interval.around(value, half, half, confidence, error)

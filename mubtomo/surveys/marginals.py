@@ -10,24 +10,15 @@ import numpy as np
 from mubtomo.measurement.calibration import NO_MIRROR, Calibration, pooled_calibration
 from mubtomo.measurement.inversion import frequencies
 from mubtomo.measurement.scheme import Scheme
-from mubtomo.support.arrays import Integers, integers
-from mubtomo.support.errors import MubtomoError, brief
+from mubtomo.support.arrays import Integers, distinct_indices
+from mubtomo.support.errors import MubtomoError
 from mubtomo.surveys.shots import Shots
-
-
-def checked_sites(sites: Sequence[int], count: int) -> list[int]:
-    chosen = integers(sites, "the sites")
-    if chosen.ndim != 1 or not 0 < len(chosen) == len(set(chosen.tolist()) & set(range(count))):
-        raise MubtomoError(
-            f"sites must be distinct, from 0 to {count - 1}, got {brief(chosen.tolist())}"
-        )
-    return chosen.tolist()
 
 
 def blocks_of(shots: Shots, sites: Sequence[int]) -> list[int]:
     """The blocks that these sites make up, left to right, so that the first site is the last."""
     last = len(shots.scheme.sites) - 1
-    places = [last - site for site in reversed(checked_sites(sites, last + 1))]
+    places = [last - site for site in reversed(distinct_indices(sites, last + 1, "sites"))]
     blocks = list(dict.fromkeys(shots.block_of_site[place] for place in places))
     whole = [p for block in blocks for p, own in enumerate(shots.block_of_site) if own == block]
     if places != whole:

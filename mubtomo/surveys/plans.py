@@ -13,9 +13,8 @@ from mubtomo.algebra.covering import covering_array
 from mubtomo.compiler import stabilisers
 from mubtomo.compiler.graphs import Graph
 from mubtomo.measurement.scheme import Scheme
-from mubtomo.support.arrays import Integers
+from mubtomo.support.arrays import Integers, distinct_indices
 from mubtomo.support.errors import MubtomoError, brief, whole_number
-from mubtomo.surveys.marginals import checked_sites
 from mubtomo.surveys.recorded_plan import RecordedPlan
 from mubtomo.surveys.shots import LARGEST_BLOCK
 
@@ -87,7 +86,7 @@ class Marginals(_Plan):
             recorded = RecordedPlan(subsets=[] if size == 1 else None)
             return Choice(covering_array(every, symbols)[:, ::-1], recorded)
         given = graph.edges if isinstance(self.subsets, str) else self.subsets
-        subsets = [checked_sites(subset, sites) for subset in given]
+        subsets = [distinct_indices(subset, sites, "sites") for subset in given]
         if not subsets:
             raise MubtomoError("the plan has no subsets to measure")
         # Sites that never share a subset can share a column.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, TypeAlias
 
+from mubtomo.support.arrays import distinct_indices
 from mubtomo.support.errors import MubtomoError
-from mubtomo.surveys.marginals import checked_sites
 
 Pair: TypeAlias = tuple[int, int]
 
@@ -38,7 +38,7 @@ class RecordedPlan:
     def from_dict(cls, entries: Mapping[str, Any], sites: int) -> "RecordedPlan":
         plan = cls(**{name: entries.get(name) for name in vars(cls())})
         for subset in [*(plan.subsets or ()), *(plan.edges or ())]:
-            checked_sites(subset, sites)
+            distinct_indices(subset, sites, "sites")
         if any(len(edge) != 2 for edge in plan.edges or ()):
             raise MubtomoError("each of the plan's edges must be a pair of sites")
         return plan

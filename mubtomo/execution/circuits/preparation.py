@@ -11,8 +11,8 @@ from mubtomo.measurement.scheme import Scheme, SchemeLike, as_scheme, is_unsized
 from mubtomo.states.arrays import State, as_state, prime_sites, pure_vector
 from mubtomo.states.carriers import carrier_count, carry
 from mubtomo.states.foreign import logical_qubits, require_bound
-from mubtomo.support.arrays import Complexes, integers
-from mubtomo.support.errors import MubtomoError, brief
+from mubtomo.support.arrays import Complexes, distinct_indices
+from mubtomo.support.errors import MubtomoError
 
 _PASSIVE = ("barrier", "delay")
 
@@ -106,14 +106,7 @@ def _last_instructions(circuit: QuantumCircuit) -> dict[int, str]:
 def chosen_qubits(qubits: Sequence[int] | None, available: int) -> list[int]:
     if not available:
         raise MubtomoError("the circuit has no qubits")
-    if qubits is None:
-        return list(range(available))
-    chosen = integers(qubits, "qubits")
-    if chosen.ndim != 1 or not 0 < len(chosen) == len(set(chosen.tolist()) & set(range(available))):
-        raise MubtomoError(
-            f"qubits must be distinct, from 0 to {available - 1}, got {brief(chosen.tolist())}"
-        )
-    return chosen.tolist()
+    return distinct_indices(range(available) if qubits is None else qubits, available, "qubits")
 
 
 def state_and_scheme(state: State, scheme: SchemeLike | None) -> tuple[Complexes, Scheme]:

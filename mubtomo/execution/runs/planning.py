@@ -11,14 +11,9 @@ from mubtomo.data.run_file import RunRecord, required_bits
 from mubtomo.execution.backends.local import WIDE
 from mubtomo.execution.backends.services import CALIBRATED, Service
 from mubtomo.execution.circuits.device import Device
-from mubtomo.execution.circuits.experiment import (
-    Experiment,
-)
+from mubtomo.execution.circuits.experiment import Experiment
 from mubtomo.execution.circuits.placement import place
-from mubtomo.execution.circuits.preparation import (
-    Preparation,
-    free_name,
-)
+from mubtomo.execution.circuits.preparation import Preparation, free_name
 from mubtomo.execution.options import RunOptions
 from mubtomo.execution.runs.jobs import split_into_jobs
 from mubtomo.execution.simulation.explicit_noise import with_named_errors

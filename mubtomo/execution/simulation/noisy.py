@@ -1,5 +1,6 @@
 """An experiment's exact probabilities under a noise model, from density matrices."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -43,7 +44,16 @@ def noisy_state(
     )
 
 
-def row_probabilities(
+def noisy_table(states: Iterable[Complexes], experiment: Experiment, noise: NoiseModel) -> Reals:
+    """Every row's probabilities: all the settings after each state, and then the calibration."""
+    settings, rows = experiment.circuits[: experiment.design.scheme.shape[0]], []
+    for state in states:
+        rows += _row_probabilities(state, settings, experiment, noise)
+    rows += _row_probabilities(None, experiment.circuits[len(rows) :], experiment, noise)
+    return np.array(rows)
+
+
+def _row_probabilities(
     start: Complexes | None,
     rows: list[list[QuantumCircuit]],
     experiment: Experiment,

@@ -34,6 +34,14 @@ class Interval(ShownAsText):
     confidence: float
     standard_error: float
 
+    @staticmethod
+    def around(
+        value: float, below: float, above: float, confidence: float, error: float
+    ) -> "Interval":
+        """Internal. The interval whose bounds lie these distances from the value."""
+        low, high = float(value - below - ROUNDING), float(value + above + ROUNDING)
+        return Interval(low, float(value), high, confidence, float(error))
+
     def __contains__(self, truth: float) -> bool:
         return self.low <= truth <= self.high
 

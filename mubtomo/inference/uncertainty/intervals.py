@@ -1,5 +1,6 @@
 """Error bars from the linear estimate: unbiased, in closed form, and the same for every method."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +19,7 @@ from mubtomo.measurement.paulis import parse_pauli, pauli_matrix
 from mubtomo.states.arrays import State, as_state, density_matrix, pure_vector, require_hermitian
 from mubtomo.states.foreign import operator_data
 from mubtomo.states.metrics import fidelity
-from mubtomo.support.arrays import Complexes, numeric
+from mubtomo.support.arrays import Array, Complexes, numeric
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import stream
@@ -137,7 +138,7 @@ def standard_errors(counts: Counts, *, mitigate: bool = True) -> Complexes:
     counts = require_counts(counts, mitigate=mitigate)
     dim = counts.dim
     if dim > _LARGEST_CLOSED_FORM:
-        return _resampled_errors(counts)
+        return resampled_errors(counts)
     real, imaginary = np.zeros((2, dim, dim))
     for row, column in zip(*np.triu_indices(dim), strict=True):
         unit = np.zeros((dim, dim), dtype=complex)
@@ -151,17 +152,19 @@ def standard_errors(counts: Counts, *, mitigate: bool = True) -> Complexes:
     return errors
 
 
-def _resampled_errors(counts: Counts) -> Complexes:
+def resampled_errors(counts: Counts, view: Callable[[Complexes], Array] = np.asarray) -> Complexes:
+    """The standard errors of a view of the linear estimate: real parts + i × imaginary parts'."""
     require_errors(counts)
     if counts.missing_parameters:
         raise UndeterminedError(
-            f"above dimension {_LARGEST_CLOSED_FORM}, standard errors need complete data; "
-            "use expectation_interval for the elements that you need"
+            "these standard errors need complete data; use expectation_interval for the elements "
+            "that you need"
         )
     counts.measurement.check_memory(matrices=5, tables=4)
-    centre = counts.measurement.invert(counts.table)
-    squares = np.zeros_like(centre).view(float)
+    centre = view(counts.measurement.invert(counts.table))
+    squares = np.zeros(centre.shape, dtype=complex).view(float)
     for repeat in track(range(0 if counts.exact else _RESAMPLES), "Resampling"):
         again = counts.resampled(stream(0, "standard errors", repeat))
-        squares += (again.measurement.invert(again.table) - centre).view(float) ** 2
+        deviation = view(again.measurement.invert(again.table)) - centre
+        squares += deviation.astype(complex, copy=False).view(float) ** 2
     return np.sqrt(squares / _RESAMPLES).view(complex)

@@ -3,12 +3,7 @@
 import numpy as np
 
 from mubtomo.data.counts import Counts
-from mubtomo.inference.uncertainty.interval import (
-    ROUNDING,
-    Interval,
-    normal_quantile,
-    require_errors,
-)
+from mubtomo.inference.uncertainty.interval import Interval, normal_quantile, require_errors
 from mubtomo.inference.uncertainty.score import WeightedSum
 from mubtomo.measurement.base import UndeterminedError
 from mubtomo.support.arrays import Complexes
@@ -19,10 +14,8 @@ def linear_interval(counts: Counts, observable: Complexes, confidence: float) ->
     z = normal_quantile(confidence)
     value, law = _sampling_law(counts, observable)
     if law is None:
-        return Interval(value - ROUNDING, value, value + ROUNDING, confidence, 0.0)
-    below, above = law.distances(z)
-    low, high = value - below - ROUNDING, value + above + ROUNDING
-    return Interval(low, value, high, confidence, law.standard_error)
+        return Interval.around(value, 0, 0, confidence, 0)
+    return Interval.around(value, *law.distances(z), confidence, law.standard_error)
 
 
 def linear_error(counts: Counts, observable: Complexes) -> float:

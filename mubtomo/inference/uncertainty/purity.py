@@ -7,7 +7,7 @@ import numpy as np
 from mubtomo.data.base import Data, require_data
 from mubtomo.data.counts import Counts
 from mubtomo.data.kinds import kind_named
-from mubtomo.inference.uncertainty.interval import ROUNDING, Interval, normal_quantile
+from mubtomo.inference.uncertainty.interval import Interval, normal_quantile
 from mubtomo.inference.uncertainty.noise import noise_power
 from mubtomo.inference.uncertainty.observable import linear_interval
 from mubtomo.measurement.base import UndeterminedError
@@ -71,7 +71,7 @@ def state_purity_interval(
     fitted = float(np.linalg.norm(rho) ** 2)
     tangent = linear_interval(counts, 2 * rho, confidence)
     if counts.exact:
-        return Interval(fitted - ROUNDING, fitted, fitted + ROUNDING, confidence, 0.0)
+        return Interval.around(fitted, 0, 0, confidence, 0)
     pooled = counts.scheme.coefficient_shots(counts.shots) if counts.calibration is None else None
     if (counts.shots[counts.shots > 0] if pooled is None else pooled).min() < 2:
         raise UndeterminedError("an unbiased purity needs at least two shots in every setting")
@@ -83,5 +83,4 @@ def state_purity_interval(
     slope = tangent.standard_error**2 / max(fitted - 1 / counts.dim, noise / 10, 1e-300)
     half = z**2 * slope / 2
     above = half + np.sqrt(half**2 + above**2 + 2 * (z * noise) ** 2 / (counts.dim**2 - 1))
-    value = fitted - noise
-    return Interval(value - below, value, float(value + above), confidence, tangent.standard_error)
+    return Interval.around(fitted - noise, below, above, confidence, tangent.standard_error)

@@ -10,23 +10,11 @@ import oracles
 from oracles import born, random_state, sample
 
 PAULI, BITS = mt.Scheme("2x2"), ["00", "01", "10", "11"]
-
-
 RHO = random_state(4, rank=2)
-
-
 P = born(oracles.effects(PAULI), RHO)
-
-
 TABLE = sample(P, 900)
-
-
 COUNTS = mt.Counts(PAULI, TABLE)
-
-
 LABELS = list(PAULI.settings)
-
-
 TALLIES = [dict(zip(BITS, row, strict=True)) for row in TABLE.tolist()]
 
 

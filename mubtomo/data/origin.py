@@ -89,12 +89,10 @@ def agreed_entries(mappings: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def saved_target(target: Target | None) -> dict[str, Any] | None:
-    """Its value is a text, the bytes of a circuit, or an array."""
+    """Its value is the bytes of a circuit, or an array."""
     if target is None or np.size(target.value) > _LARGEST_SAVED_TARGET:
         return None
     name, value = target.name, target.value
-    if isinstance(value, str):
-        return {"name": name, "text": value}
     if isinstance(value, bytes):
         return {"name": name, "circuit": base64.b64encode(value).decode()}
     return {"name": name, "real": np.real(value).tolist(), "imag": np.imag(value).tolist()}
@@ -103,7 +101,5 @@ def saved_target(target: Target | None) -> dict[str, Any] | None:
 def restore_target(entry: Mapping[str, Any] | None) -> Target | None:
     if entry is None:
         return None
-    if "circuit" in entry:
-        return Target(base64.b64decode(entry["circuit"]), str(entry["name"]))
-    value = str(entry["text"]) if "text" in entry else complex_entries(entry)
+    value = base64.b64decode(entry["circuit"]) if "circuit" in entry else complex_entries(entry)
     return Target(value, str(entry["name"]))

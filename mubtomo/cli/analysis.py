@@ -50,6 +50,9 @@ class Analysis(FromArguments):
         None
     )
     mitigate: Annotated[bool, fit_option("Use the counts' calibration.")] = True
+    preparation_error: Annotated[
+        str | None, fit_option("The known chance that a qubit starts in 1, or a list of them.")
+    ] = None
     confidence: o.Confidence = 0.95
     save: Annotated[
         Path | None, Option(help="Save the counts: .json or .npz.", rich_help_panel=o.OUT)
@@ -61,6 +64,7 @@ class Analysis(FromArguments):
 
     def __post_init__(self) -> None:
         positive(self.confidence, "confidence", below=1)
+        o.chances(self.preparation_error, "--preparation-error")
         for path, suffixes in (
             (self.save, files.COUNTS_SUFFIXES),
             (self.plot, files.IMAGE_SUFFIXES),
@@ -95,6 +99,7 @@ class Analysis(FromArguments):
         from mubtomo.studies.estimation import estimate
 
         fitting = {"mitigate": self.mitigate, "trace_preserving": not self.lossy, **self.settings}
+        fitting["preparation_error"] = o.chances(self.preparation_error, "--preparation-error")
         with fatal_interrupts() if prod(data.sites) in _SLOW_DIMENSIONS else nullcontext():
             result = estimate(data, method, target=target, **fitting)
         observables, drawn = tuple(self.observable or ()), self.plot or self.report

@@ -67,6 +67,15 @@ def numbers(text: str | None, name: str, minimum: int = 0) -> list[int] | None:
     return None if text is None else [number(word, name, minimum) for word in words(text)]
 
 
+def chances(text: str | None, name: str) -> float | list[float] | None:
+    """One number, or a list of several."""
+    try:
+        values = None if text is None else [float(word) for word in words(text)]
+    except ValueError:
+        raise MubtomoError(f"{name} looks like 0.02 or 0.02,0.01; got {brief(text)}") from None
+    return values[0] if values and len(values) == 1 else values
+
+
 def condition(text: str | None) -> dict[str | int, int] | None:
     if text is None:
         return None

@@ -7,9 +7,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NoReturn, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from mubtomo.data import counts_file
 from mubtomo.data.origin import Origin, agreed_entries
-from mubtomo.measurement.calibration import AnyCalibration
+from mubtomo.measurement.calibration import (
+    AnyCalibration,
+    changed,
+    checked_preparation_error,
+    parts_of,
+)
+from mubtomo.states.carriers import carrier_count
+from mubtomo.support.arrays import Reals
 from mubtomo.support.errors import MubtomoError, brief, warn
 from mubtomo.support.files import PathLike
 
@@ -74,7 +84,47 @@ class Data(ABC):
 
     def without_calibration(self) -> Self:
         """The same data, with the measurement taken as noiseless."""
-        return self if self.calibration is None else self.replace(calibration=None)
+        return self if self.calibration is None else self._with_calibration(None)
+
+    def with_preparation_error(self, error: ArrayLike) -> Self:
+        """The same data, for qubits that are known to start in |1⟩ with this chance.
+
+        A calibration cannot tell such an error from readout error, and removes both, which makes a
+        state look better than it is. With the error given, only the readout's share is removed.
+
+        Args:
+            error: one chance for all the qubits, or one for each, qubit 0 first.
+
+        Raises:
+            MubtomoError: if the data have no calibration.
+
+        Examples:
+            >>> counts = mt.simulate("0", shots=None, noise_model="0:0.05", calibrate=True)
+            >>> round(mt.fidelity_interval(counts.with_preparation_error(0.02), "0").value, 3)
+            0.98
+        """
+        if self.calibration is None:
+            raise MubtomoError("a preparation error corrects a calibration, and none is used here")
+        errors = checked_preparation_error(error, carrier_count(self.sites))
+        return self._with_calibration(self._calibration_given(errors))
+
+    @property
+    def preparation_error(self) -> Reals:
+        """For each qubit, qubit 0 first, what `with_preparation_error` was given, or else 0."""
+        parts = parts_of(self.calibration)
+        return (1 - parts[0].polarisation) / 2 if parts else np.zeros(carrier_count(self.sites))
+
+    @property
+    def calibration_warnings(self) -> tuple[str, ...]:
+        """What the calibration's own counts say against its assumptions."""
+        return texts(text for part in parts_of(self.calibration) for text in part.warnings)
+
+    def _calibration_given(self, errors: Reals) -> AnyCalibration:
+        known = tuple(errors.tolist())
+        return changed(self.calibration, lambda part: replace(part, preparation_error=known))
+
+    def _with_calibration(self, calibration: AnyCalibration) -> Self:
+        return self.replace(calibration=calibration)
 
     def annotated(
         self, origin: Origin | None = None, notes: Iterable[str] = (), warnings: Iterable[str] = ()

@@ -12,7 +12,7 @@ from mubtomo.data.base import Data, require_data, texts
 from mubtomo.data.counts_file import restored_measurement, saved_measurement
 from mubtomo.data.origin import Origin
 from mubtomo.measurement.base import Measurement
-from mubtomo.measurement.calibration import AnyCalibration, pooled, resample
+from mubtomo.measurement.calibration import AnyCalibration, needs_later_version, pooled, resample
 from mubtomo.measurement.inversion import frequencies
 from mubtomo.measurement.scheme import SchemeLike, as_measurement
 from mubtomo.support.arrays import Array, Reals, first_index, frozen, numeric, row_blocks
@@ -21,7 +21,7 @@ from mubtomo.support.files import check_format
 from mubtomo.support.memory import require_memory
 
 FORMAT = "mubtomo-counts"
-VERSION = 2
+VERSION = 3
 _KINDS_OF_VERSION_1 = ("scheme", "projectors")
 _MOST_SHOTS = 2.0**62
 _ROUNDED = 0.02
@@ -175,7 +175,9 @@ class Counts(Data):
 
     def _document(self) -> dict[str, Any]:
         measured = saved_measurement(self.measurement, self.exact)
-        version = 1 if measured["scheme"]["kind"] in _KINDS_OF_VERSION_1 else VERSION
+        version = 1 if measured["scheme"]["kind"] in _KINDS_OF_VERSION_1 else 2
+        if needs_later_version(self.calibration):
+            version = VERSION
         seen = {"counts": self.values, "leakage": self.leakage}
         return {"format": FORMAT, "version": version, **measured, **seen}
 

@@ -11,6 +11,7 @@ from mubtomo.data.counts import Counts
 from mubtomo.data.kinds import kind_named
 from mubtomo.measurement.calibration import NO_MIRROR, Calibration
 from mubtomo.measurement.decoder import Decoder, decode_table
+from mubtomo.measurement.joint_readout import JointReadout
 from mubtomo.measurement.saved import restore_scheme
 from mubtomo.measurement.scheme import Scheme, Setting
 from mubtomo.states.carriers import carrier_count
@@ -108,8 +109,18 @@ class Design:
             raise MubtomoError("every shot leaked: the state lies outside the sites' levels")
         return table, leakage, outcomes
 
-    def counts(self, by_bits: Array, *, preparation: int = 0, exact: bool = False) -> Counts:
-        """Decode a `table` into one preparation's counts, with their calibration."""
+    def counts(
+        self,
+        by_bits: Array,
+        *,
+        preparation: int = 0,
+        exact: bool = False,
+        after: Sequence[Tally] = (),
+    ) -> Counts:
+        """Decode a `table` into one preparation's counts, with their calibration.
+
+        ``after`` has the part of the all 0 and all 1 rows that was taken after the settings.
+        """
         table, leakage, outcomes = self.decoded(by_bits, preparation)
         calibration, warnings = None, []
         calibrating = by_bits[len(self.rows) :]
@@ -118,8 +129,12 @@ class Design:
             for position in self.rows_of_preparation.get(preparation, []):
                 mirror_of[self.scheme.index(self.rows[position].setting)] = self.mirror_of[position]
             readout, mirrors = self._readout(calibrating[:READOUT_ROWS]), calibrating[READOUT_ROWS:]
+            whole = [
+                {int(b): row[b] for b in row.nonzero()[0]} for row in calibrating[:READOUT_ROWS]
+            ]
+            joint = None if exact else JointReadout.of(whole, after, self.qubits)
             calibration = Calibration(
-                readout, outcomes, mirrors, mirror_of, self.groups, self.qubits, exact
+                readout, outcomes, mirrors, mirror_of, self.groups, self.qubits, exact, joint
             )
             if not exact and self._mirrors_look_cancelled(calibrating[0], mirrors):
                 warnings.append(

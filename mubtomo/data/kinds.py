@@ -61,8 +61,11 @@ class Kind(ABC):
 
     @staticmethod
     @abstractmethod
-    def decode(design: Any, tallies: Sequence[Any]) -> Data:
-        """The data of finished jobs, from the bit strings of each row of the `Design`."""
+    def decode(design: Any, tallies: Sequence[Any], after: Sequence[Any]) -> Data:
+        """The data of finished jobs, from the bit strings of each row of the `Design`.
+
+        ``after`` has the part of the all 0 and all 1 rows that was taken after the settings.
+        """
 
     @staticmethod
     @abstractmethod

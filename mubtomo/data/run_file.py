@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from mubtomo.data.base import Data
 from mubtomo.data.counts_file import to_json
-from mubtomo.data.design import Design, Tally
+from mubtomo.data.design import READOUT_ROWS, Design, Tally
 from mubtomo.data.kinds import kind_named
 from mubtomo.data.origin import Origin, may_be_noisy, restore_target, saved_target
 from mubtomo.states.target import Target
@@ -108,12 +108,12 @@ class RunRecord:
             return f"finish with: mubtomo fetch {self.path}"
         return f"finish with: mubtomo fetch {self.path} --resubmit"
 
-    def tallies(self, required: Mapping[int, int]) -> tuple[list[Tally], int]:
+    def tallies(self, required: Mapping[int, int], first_job: int = 0) -> tuple[list[Tally], int]:
         """The measured bits of each row so far, and the shots that missed the required bits."""
         design, dropped = self.design, 0
         tallies: list[Tally] = [{} for _ in range(len(design.rows) + design.calibration_rows)]
         with well_formed("the run file"):
-            for job in self.jobs:
+            for job in self.jobs[first_job:]:
                 if job.status != "done":
                     continue
                 for circuit, seen in zip(job.circuits, job.counts or (), strict=True):
@@ -158,7 +158,11 @@ class RunRecord:
         if not self.complete:
             warnings.append(f"partial data: {self.progress()}; {self.next_step()}")
         with well_formed("the run file"):
-            data = kind_named(self.design.kind).decode(self.design, tallies)
+            settings = len(self.design.rows)
+            measuring = [min(self.rows[c] for c in job.circuits) < settings for job in self.jobs]
+            after = self.tallies({}, len(measuring) - measuring[::-1].index(True))[0]
+            readout = after[settings : settings + READOUT_ROWS]
+            data = kind_named(self.design.kind).decode(self.design, tallies, readout)
         return data.annotated(origin, notes, warnings)
 
     def save(self) -> None:

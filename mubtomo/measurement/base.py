@@ -75,6 +75,8 @@ class Measurement(ABC):
     errors_known: bool = True
     """False if the values are noisy by an unknown amount, so that no interval can be given."""
 
+    assumption: str = ""
+    """What the user has said of the effects, and a claim of entanglement therefore rests on."""
     input_dim: int = 1
     """If the state is a channel's Choi state, the dimension of its input."""
 

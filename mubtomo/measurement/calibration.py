@@ -1,15 +1,19 @@
 """What a device's calibration circuits counted. `response.py` turns this into a noise model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from mubtomo.measurement.joint_readout import JointReadout, joined_readouts
 from mubtomo.states.carriers import carrier_count
-from mubtomo.support.arrays import Array, Integers, frozen, integers, numeric
-from mubtomo.support.errors import MubtomoError
+from mubtomo.support.arrays import Array, Integers, Reals, frozen, integers, numeric
+from mubtomo.support.errors import MubtomoError, brief
 
 NO_MIRROR = -1
+_LATER_FIELDS = ("joint", "preparation_error")
+_IMPOSSIBLE_SIGMAS = 4
 DIFFERENT_NOISE = 1e-3  # The p-value below which two calibrations are taken to differ.
 
 
@@ -27,6 +31,8 @@ class Calibration:
         groups: the number of qubits in each group, left to right.
         qubits: the physical qubit behind each of ours.
         exact: whether the counts are exact probabilities.
+        joint: the whole bit strings behind ``readout``, if they were kept.
+        preparation_error: for each qubit, the known chance that it starts in |1⟩ and not |0⟩.
     """
 
     readout: Array
@@ -36,6 +42,8 @@ class Calibration:
     groups: tuple[int, ...]
     qubits: tuple[int, ...]
     exact: bool = False
+    joint: JointReadout | None = None
+    preparation_error: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("readout", "mirrors"):
@@ -47,6 +55,30 @@ class Calibration:
             values = frozen(integers(getattr(self, name), f"the calibration's {name}"))
             listed = name in ("groups", "qubits")
             object.__setattr__(self, name, tuple(values.ravel().tolist()) if listed else values)
+        errors = checked_preparation_error(self.preparation_error or 0, len(self.qubits))
+        object.__setattr__(
+            self, "preparation_error", tuple(errors.tolist()) if errors.any() else ()
+        )
+
+    @property
+    def polarisation(self) -> Reals:
+        """(qubits,): 1 − 2 × the preparation error, by which that error shrinks each ⟨Z⟩."""
+        return 1 - 2 * np.array(self.preparation_error or [0.0] * len(self.qubits))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the calibration's own counts say against its assumptions."""
+        found = () if self.joint is None else self.joint.warnings
+        shots = self.readout.sum(axis=2)
+        errors = (1 - self.polarisation[:, None]) / 2
+        excess = errors - self.readout[:, [0, 1], [1, 0]] / shots
+        noise = 1e-9 if self.exact else np.sqrt(errors / shots)
+        if (too_large := (excess > _IMPOSSIBLE_SIGMAS * noise).any(axis=1)).any():
+            found += (
+                f"the preparation error given for qubit {self.qubits[too_large.argmax()]} is more "
+                "than all the errors that its calibration saw, so the mitigated figures read low",
+            )
+        return found
 
     def fits(self, sites: tuple[int, ...], shape: tuple[int, int]) -> bool:
         """Whether this is a whole calibration of a scheme with these sites and this shape."""
@@ -74,8 +106,9 @@ class Calibration:
         )
 
     def __eq__(self, other: object) -> bool:
+        names = (field.name for field in fields(self) if field.name != "joint")
         return isinstance(other, Calibration) and all(
-            np.array_equal(getattr(self, f.name), getattr(other, f.name)) for f in fields(self)
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in names
         )
 
     def __hash__(self) -> int:
@@ -84,6 +117,30 @@ class Calibration:
 
 AnyCalibration: TypeAlias = "Calibration | tuple[AnyCalibration, ...] | None"
 """One run's calibration, or one entry for each of several joined runs."""
+
+
+def parts_of(calibration: AnyCalibration) -> list[Calibration]:
+    if isinstance(calibration, tuple):
+        return [part for own in calibration for part in parts_of(own)]
+    return [] if calibration is None else [calibration]
+
+
+def changed(calibration: AnyCalibration, change: Callable[[Calibration], Calibration]) -> Any:
+    """The same nesting, with the change made to each part."""
+    if isinstance(calibration, tuple):
+        return tuple(changed(own, change) for own in calibration)
+    return None if calibration is None else change(calibration)
+
+
+def checked_preparation_error(error: Any, qubits: int) -> Reals:
+    errors = numeric(error, "preparation_error")
+    is_chance = errors.dtype.kind != "c" and ((errors >= 0) & (errors < 0.5)).all()
+    if errors.shape not in ((), (qubits,)) or not is_chance:
+        raise MubtomoError(
+            f"preparation_error is a chance from 0 to below 0.5, or one for each of the {qubits} "
+            f"qubits; got {brief(errors.tolist())}"
+        )
+    return np.broadcast_to(errors.astype(float), qubits)
 
 
 def pooled(first: AnyCalibration, second: AnyCalibration) -> tuple[AnyCalibration, bool]:
@@ -110,7 +167,8 @@ def pooled_calibration(first: Calibration, second: Calibration) -> tuple[Calibra
         )
     readout, mirrors = (first.readout, second.readout), (first.mirrors, second.mirrors)
     p_value = min(_same_source(*readout), _same_source(*mirrors))
-    return replace(first, readout=np.add(*readout), mirrors=np.add(*mirrors)), p_value
+    joint = joined_readouts(first.joint, second.joint)
+    return replace(first, readout=np.add(*readout), mirrors=np.add(*mirrors), joint=joint), p_value
 
 
 def saved_calibration(calibration: AnyCalibration) -> Any:
@@ -119,7 +177,18 @@ def saved_calibration(calibration: AnyCalibration) -> Any:
         return None
     if isinstance(calibration, tuple):
         return [saved_calibration(own) for own in calibration]
-    return {field.name: getattr(calibration, field.name) for field in fields(calibration)}
+    entry = {field.name: getattr(calibration, field.name) for field in fields(calibration)}
+    entry["joint"] = saved_joint(calibration.joint)
+    return {key: value for key, value in entry.items() if key not in _LATER_FIELDS or value}
+
+
+def saved_joint(joint: JointReadout | None) -> dict[str, Any] | None:
+    return None if joint is None else {f.name: getattr(joint, f.name) for f in fields(joint)}
+
+
+def needs_later_version(calibration: AnyCalibration) -> bool:
+    """Whether it has fields that the first formats lacked."""
+    return any(getattr(part, name) for part in parts_of(calibration) for name in _LATER_FIELDS)
 
 
 def restore_calibration(entry: Any) -> AnyCalibration:
@@ -127,7 +196,8 @@ def restore_calibration(entry: Any) -> AnyCalibration:
         return None
     if isinstance(entry, list):
         return tuple(restore_calibration(own) for own in entry)
-    return Calibration(**entry)
+    joint = entry.get("joint")
+    return Calibration(**entry | {"joint": joint and JointReadout(**joint)})
 
 
 def _same_source(first: Array, second: Array) -> float:

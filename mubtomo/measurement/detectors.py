@@ -40,6 +40,7 @@ class Detected(Measurement):
     """
 
     _consistent = True
+    assumption = "the detectors' background, crosstalk and efficiencies are as given"
 
     def __init__(self, ideal: Measurement, detectors: Detectors) -> None:
         self.ideal, self.detectors = ideal, _checked(detectors, ideal.shape)

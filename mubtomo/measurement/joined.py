@@ -34,6 +34,7 @@ class Joined(Measurement):
         self.normalised = all(part.normalised for part in self.parts)
         self.errors_known = all(part.errors_known for part in self.parts)
         self.default_method = next(filter(None, (p.default_method for p in self.parts)), None)
+        self.assumption = " and ".join({p.assumption: None for p in self.parts if p.assumption})
         self.name = " + ".join(part.name for part in self.parts)
         if any(part.calibration is not None for part in self.parts):
             self.calibration = tuple(part.calibration for part in self.parts)

@@ -79,8 +79,8 @@ class CalibratedScheme(Measurement):
     def warnings(self) -> tuple[str, ...]:
         if not self._all_qubits:
             return (
-                "qudit gates are not calibrated, only readout is: any noise in the measurement "
-                "circuits is blamed on the state, and lowers its fidelity",
+                "qudit gates are not calibrated, only readout is: any error in the measurement "
+                "circuits is blamed on the state, and as a rule lowers its fidelity",
             )
         if self.least_damping_factor >= _WEAK_DAMPING_FACTOR and self._response.resolved:
             return ()
@@ -98,11 +98,18 @@ class CalibratedScheme(Measurement):
         return self.scheme.adjoint(self._outcomes(self._response.damp(before_readout)))
 
     def mixing(self, *, readout: bool) -> Reals:
-        """(settings, d, d): the chance of [outcome seen, true outcome]."""
+        """(settings, d, d): the chance of [outcome seen, true outcome].
+
+        Without ``readout`` it is that of [vector prepared, vector intended] for a process's inputs.
+        """
         columns = []
         for outcome in range(self.dim):
             table = self._response.damp((self.calibration.outcomes == outcome).astype(float))
-            columns.append(self._outcomes(self._response.read(table) if readout else table))
+            columns.append(
+                self._outcomes(
+                    self._response.read(table) if readout else self._response.prepare(table)
+                )
+            )
         return np.stack(columns, axis=2)
 
     def determined(self, measured: Mask) -> int | None:
@@ -187,7 +194,12 @@ class _Response:
 
     def __init__(self, sites: Sequence[int], calibration: Calibration, flips: Reals) -> None:
         self._calibration, self._n = calibration, len(sites)
-        confusion = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in flips]
+        # The calibration saw the preparation's flips too, and these are no part of the readout.
+        confusion = [
+            np.array([[1 - up, down], [up, 1 - down]])
+            @ (0.5 + np.array([[1, -1], [-1, 1]]) / (2 * z))
+            for (up, down), z in zip(flips, calibration.polarisation, strict=True)
+        ]
         self._factors = [np.eye(1)]
         for levels, qubits in zip(sites, site_qubits(sites), strict=True):
             site = reduce(np.kron, [confusion[q] for q in reversed(qubits)])[:levels, :levels]
@@ -212,6 +224,17 @@ class _Response:
         parities = parities / self.damping if inverse else parities * self.damping
         return self._parities(parities) / table.shape[1]
 
+    def prepare(self, table: Reals) -> Reals:
+        """The preparation error's flips. A qudit's would leak, and are left out."""
+        if not self._calibration.preparation_error or len(self._polarisations) != table.shape[1]:
+            return table
+        return self._parities(self._parities(table) * self._polarisations) / table.shape[1]
+
+    @cached_property
+    def _polarisations(self) -> Reals:
+        """(parities,): the factor by which the preparation error shrinks each."""
+        return reduce(np.kron, [np.array([1, z]) for z in self._calibration.polarisation[::-1]])
+
     def undo(self, counts: Array) -> Reals:
         """The frequencies that a noiseless measurement would have given."""
         return self.damp(frequencies(self.read(counts, inverse=True)), inverse=True)
@@ -224,7 +247,9 @@ class _Response:
         gradient = np.zeros_like(self._squares)
         for source in self._sources():
             np.add.at(gradient, source, -terms / (2 * self._squares[source]))
-        per_shot = self.read(self._parities(gradient[:-1]), transposed=True, inverse=True)
+        per_shot = self.read(
+            self._parities(gradient[:-1] / self._polarisations), transposed=True, inverse=True
+        )
         mirrors = self._calibration.mirrors
         seen = frequencies(mirrors)
         centred = per_shot - (seen * per_shot).sum(axis=1, keepdims=True)
@@ -233,6 +258,7 @@ class _Response:
     def _fit_damping(self) -> None:
         mirrors = self._calibration.mirrors
         squares = self._parities(self.read(frequencies(mirrors), inverse=True))
+        squares /= self._polarisations  # A mirror starts from the imperfect |0...0⟩.
         # A square that is lost in its own shot noise has no usable root.
         shots = 1e12 if self._calibration.exact else mirrors.sum(axis=1, keepdims=True)
         noise = np.broadcast_to(np.minimum(shots**-0.5, 1), squares.shape)

@@ -11,7 +11,7 @@ from mubtomo.data.counts import Counts
 from mubtomo.data.counts_file import restored_measurement, saved_measurement
 from mubtomo.data.origin import Origin
 from mubtomo.measurement.base import Measurement
-from mubtomo.measurement.calibration import pooled
+from mubtomo.measurement.calibration import AnyCalibration, needs_later_version, pooled
 from mubtomo.measurement.choi import ChoiMeasurement
 from mubtomo.measurement.inputs import Inputs, as_inputs, count_inputs, restore_inputs, saved_inputs
 from mubtomo.measurement.scheme import Scheme, SchemeLike, as_measurement
@@ -134,11 +134,9 @@ class ProcessCounts(Data):
     def total_shots(self) -> float:
         return self._as_state.total_shots
 
-    def without_calibration(self) -> "ProcessCounts":
-        """The same counts, with the inputs and the measurement taken as noiseless."""
-        if self.calibration is None:
-            return self
-        return self.replace(measurement=self.measurement.without_calibration())
+    def _with_calibration(self, calibration: AnyCalibration) -> "ProcessCounts":
+        ideal = self.measurement.without_calibration()
+        return self.replace(measurement=ideal.with_calibration(calibration))
 
     def as_counts(self, *, lossy: bool = False) -> Counts:
         """Internal. The counts of the Choi state. With ``lossy``, loss is one more outcome."""
@@ -154,9 +152,10 @@ class ProcessCounts(Data):
         return {name: getattr(self, name) for name in names} | {"leakage": leakage}
 
     def _document(self) -> dict[str, Any]:
+        version = 1 if self.exposure is None else VERSION
         return {
             "format": FORMAT,
-            "version": 1 if self.exposure is None else VERSION,
+            "version": VERSION if needs_later_version(self.calibration) else version,
             "inputs": saved_inputs(self.inputs),
             **saved_measurement(self.measurement, self.exact),
             "counts": self.values,

@@ -72,8 +72,8 @@ class ProcessTomography(Kind):
         return Benchmark(truth, exact, exact.scheme.mean_squared_error(truth))  # type: ignore[attr-defined]
 
     @staticmethod
-    def decode(design: Design, tallies: Sequence[Tally]) -> ProcessCounts:
-        return process_counts(design, design.table(tallies))
+    def decode(design: Design, tallies: Sequence[Tally], after: Sequence[Tally]) -> ProcessCounts:
+        return process_counts(design, design.table(tallies), after=after)
 
     @staticmethod
     def as_target(target: Any, sites: Sequence[int], levels: int | None = None) -> Target:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
+from mubtomo.data.base import Data
 from mubtomo.data.kinds import Kind, kind_named
 from mubtomo.report.illustration import Illustration
 from mubtomo.report.summary import Summary
@@ -42,7 +43,7 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the result. The summary may add more, such as the fit test's."""
-        found = [*self.counts.warnings, *self._own_warnings()]
+        found = [*self.counts.warnings, *self.counts.calibration_warnings, *self._own_warnings()]
         if self.counts.origin.noisy and self.counts.calibration is None:
             found.append(_NOT_MITIGATED)
         return tuple(dict.fromkeys(found))
@@ -90,7 +91,7 @@ class Result:
             own,
             figures=figures + own.figures,
             document=document | {"metadata": data.metadata},
-            notes=(*data.notes, *own.notes),
+            notes=(*data.notes, *own.notes, *_mitigation_notes(data)),
             warnings=tuple(dict.fromkeys(warnings)),
         )
 
@@ -180,6 +181,24 @@ def write_report(
         >>> mt.write_report(mt.tomography("0+i1", seed=1), "report.html", target="R")
     """
     _checked(estimate).report(path, target=target, title=title, confidence=confidence)
+
+
+def _mitigation_notes(data: Data) -> list[str]:
+    if data.calibration is None:
+        return []
+    assumed = (
+        "the calibration prepares |0⟩ and |1⟩ perfectly. A preparation error is removed as if it "
+        "were readout error, and flatters the result; if you know it, give preparation_error= "
+        "(--preparation-error)"
+    )
+    if data.preparation_error.any():
+        assumed = (
+            f"the preparation error is as given, {data.preparation_error.mean():.2%} on average"
+        )
+    return [
+        f"mitigation assumes that {assumed}. It also assumes that readout errors are independent "
+        "and steady, and that the measurement circuits have only Pauli noise"
+    ]
 
 
 def _checked(result: object) -> Result:

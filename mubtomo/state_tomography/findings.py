@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from math import isqrt, prod
+from math import prod
 from typing import Any, Self
 
 from mubtomo.inference.fitting.diagnostics import Convergence, Posterior
@@ -15,13 +15,13 @@ from mubtomo.inference.uncertainty.purity import purity_interval
 from mubtomo.inference.uncertainty.resampling import converged_mle, refitted_interval
 from mubtomo.inference.uncertainty.schmidt import (
     SchmidtBound,
+    certified_dimension,
     is_maximally_entangled,
     schmidt_bound,
-    schmidt_number,
 )
 from mubtomo.measurement.base import UndeterminedError
 from mubtomo.state_tomography.misreadings import better_reading
-from mubtomo.states.arrays import pure_vector
+from mubtomo.states.arrays import density_matrix, pure_vector
 from mubtomo.states.metrics import concurrence, fidelity
 from mubtomo.states.target import Target
 from mubtomo.support.arrays import Reals
@@ -33,6 +33,7 @@ _LARGEST_EXTRA_FIT = 64
 _LARGEST_BOOTSTRAP = 16
 _LARGEST_TESTED_TABLE = 2**22
 _REFITS = 50
+_DIMENSIONS = ("entanglement_dimension", "mitigated_entanglement_dimension")
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +53,7 @@ class Findings:
     raw_fidelity_interval: Interval | None = None
     credible_interval: Interval | None = None
     entanglement_dimension: int | None = None
+    mitigated_entanglement_dimension: int | None = None
     target: Target | None = None
     schmidt_bound: SchmidtBound | None = None
     purity_interval: Interval | None = None
@@ -65,10 +67,10 @@ class Findings:
         figures = _state_figures(estimate, confidence)
         if target is not None:
             figures |= _target_figures(estimate, target, confidence)
-        certifying = figures.get("entanglement_dimension", 1) > 1
+        certifying = any((figures.get(name) or 1) > 1 for name in _DIMENSIONS)
         test, agree = _fit_test(estimate, certifying)
         if certifying and not agree:
-            del figures["entanglement_dimension"]
+            figures |= dict.fromkeys(_DIMENSIONS)
             if test is None:
                 warn(
                     "entanglement is certified only after a fit test, which at this size is not "
@@ -127,7 +129,10 @@ def _target_figures(estimate: Estimate, target: Target, confidence: float) -> di
         with suppress(UndeterminedError):
             if entangled:
                 bound = schmidt_bound(counts, vector, confidence=confidence)
-                figures |= {"schmidt_bound": bound, "entanglement_dimension": bound.dimension}
+                figures["schmidt_bound"] = bound
+                figures |= zip(
+                    _DIMENSIONS, (bound.dimension, bound.mitigated_dimension), strict=True
+                )
         warn("the data do not determine the fidelity to this target, so it has no interval")
         return figures
     figures["fidelity_interval"] = interval
@@ -135,7 +140,8 @@ def _target_figures(estimate: Estimate, target: Target, confidence: float) -> di
         raw = fidelity_interval(counts, vector, confidence=confidence, mitigate=False)
         figures["raw_fidelity_interval"] = raw
     if entangled:
-        figures["entanglement_dimension"] = schmidt_number(interval.low, isqrt(counts.dim))
+        dimensions = certified_dimension(counts, density_matrix(vector), confidence)
+        figures |= zip(_DIMENSIONS, dimensions, strict=True)
     return figures
 
 
@@ -172,8 +178,8 @@ def _better_estimator(estimate: Estimate, figures: dict[str, Any]) -> str | None
     if figures["fidelity"] in interval:
         return None
     return (
-        f"the fitted ρ's fidelity lies outside the unbiased interval, as {estimate.method}'s can "
-        "near a pure state; the method shrunk has less bias"
+        f"the fitted ρ's fidelity lies outside the interval from the counts, as "
+        f"{estimate.method}'s can near a pure state; the method shrunk has less bias"
     )
 
 

@@ -63,8 +63,8 @@ class StateTomography(Kind):
         return super().checked_method(method, settings, options)
 
     @staticmethod
-    def decode(design: Design, tallies: Sequence[Tally]) -> Counts:
-        return design.counts(design.table(tallies))
+    def decode(design: Design, tallies: Sequence[Tally], after: Sequence[Tally]) -> Counts:
+        return design.counts(design.table(tallies), after=after)
 
     @staticmethod
     def as_target(target: Any, sites: Sequence[int], levels: int | None = None) -> Target:

@@ -1,19 +1,30 @@
 """The summary of a fitted state: its rows of text, and its JSON."""
 
 from dataclasses import asdict, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from mubtomo.data.counts import Counts
 from mubtomo.inference.result import Estimate
 from mubtomo.inference.uncertainty.interval import Interval
+from mubtomo.inference.uncertainty.mitigation import IF_CALIBRATION_HOLDS, preparation_rows
 from mubtomo.inference.uncertainty.resampling import Bootstrap
 from mubtomo.report.result import SummaryRequest
 from mubtomo.report.summary import Rows, Summary, system_name
 from mubtomo.state_tomography.findings import Findings
-from mubtomo.support.arrays import Reals
+from mubtomo.states.arrays import density_matrix, pure_vector
+from mubtomo.states.metrics import fidelity
+from mubtomo.support.arrays import Complexes, Reals
 
 _LARGEST_JSON_RHO = 64
+_NUMBERS = (
+    "fidelity",
+    "trace_distance",
+    "entanglement_dimension",
+    "mitigated_entanglement_dimension",
+)
 _INTERVALS = (
     "fidelity_interval",
     "raw_fidelity_interval",
@@ -25,10 +36,11 @@ _INTERVALS = (
 
 def summarise(estimate: Estimate, request: SummaryRequest) -> Summary:
     findings = Findings.of(estimate, request.target, request.confidence)
+    document = _document(findings)
     return Summary(
         f"State of {system_name(estimate.counts.sites)} (d = {estimate.dim})",
-        _target_rows(findings) + _state_rows(findings) + _data_rows(findings),
-        _document(findings),
+        _target_rows(findings, document) + _state_rows(findings) + _data_rows(findings),
+        document,
         notes=() if findings.advice is None else (findings.advice,),
         rho=estimate.rho,
         findings=findings,
@@ -54,20 +66,45 @@ def _data_rows(findings: Findings) -> Rows:
     return found
 
 
-def _target_rows(findings: Findings) -> Rows:
+def _target_rows(findings: Findings, document: dict[str, Any]) -> Rows:
     if findings.target is None:
         return []
     found = [("fidelity", _fidelity_to_quote(findings))]
     found.append(("  fitted rho", f"{findings.fidelity:.4f}"))
     if findings.raw_fidelity_interval:
         found.append(("  unmitigated", str(findings.raw_fidelity_interval)))
+    if findings.fidelity_interval:
+        counts, target = findings.estimate.counts, findings.target.value
+        found += preparation_rows(counts, partial(_linear_fidelity, target=target), document)
     if findings.credible_interval:
         found.append(("  posterior", str(findings.credible_interval)))
-    if (dimension := findings.entanglement_dimension or 1) > 1:
-        found.append(("entanglement", f"dimension {dimension} or more is certified"))
+    found += _entanglement_rows(findings)
     if findings.trace_distance is not None:
         found.append(("trace distance", f"{findings.trace_distance:.4f} from the fitted rho"))
     return found
+
+
+def _linear_fidelity(counts: Counts, target: Complexes) -> float:
+    if (vector := pure_vector(target)) is None:
+        return fidelity(counts.measurement.invert(counts.table), target)
+    return counts.measurement.influence(density_matrix(vector), counts.table)[0]
+
+
+def _entanglement_rows(findings: Findings) -> Rows:
+    counts, rows = findings.estimate.counts, []
+    certified = findings.entanglement_dimension or 1
+    if certified > 1:
+        text = f"dimension {certified} or more is certified"
+        if counts.calibration is not None:
+            text += " by the unmitigated counts"
+        if counts.measurement.assumption:
+            text += f", if {counts.measurement.assumption}"
+        rows.append(("entanglement", text))
+    if (mitigated := findings.mitigated_entanglement_dimension or 1) > certified:
+        if not rows:
+            rows.append(("entanglement", "not certified by the unmitigated counts"))
+        rows.append(("  mitigated", f"dimension {mitigated} or more, {IF_CALIBRATION_HOLDS}"))
+    return rows
 
 
 def _fidelity_to_quote(findings: Findings) -> str:
@@ -85,9 +122,11 @@ def _fidelity_to_quote(findings: Findings) -> str:
     counts = findings.estimate.counts
     if counts.origin.noisy and counts.calibration is None:
         return f"{interval} (includes readout error)"
-    if findings.counts_agree is False or counts.measurement.warnings:
-        return f"{interval} (but see the warnings)"
-    return f"{interval} (unbiased)"
+    doubted = findings.counts_agree is False or counts.measurement.warnings
+    if counts.calibration is not None:
+        doubted = doubted or counts.calibration_warnings
+        return f"{interval} (mitigated{', but see the warnings' if doubted else ''})"
+    return f"{interval} ({'but see the warnings' if doubted else 'unbiased'})"
 
 
 def _state_rows(findings: Findings) -> Rows:
@@ -128,7 +167,7 @@ def _document(findings: Findings) -> dict[str, Any]:
         "missing_parameters": estimate.missing_parameters,
         "purity": estimate.purity,
     }
-    for name in ("fidelity", "trace_distance", "entanglement_dimension"):
+    for name in _NUMBERS:
         if (value := getattr(findings, name)) is not None:
             document[name] = value
     for name in _INTERVALS:

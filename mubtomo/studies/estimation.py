@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
+from numpy.typing import ArrayLike
+
 from mubtomo.data.base import Data, require_data
 from mubtomo.data.counts import Counts
 from mubtomo.data.kinds import kind_named
@@ -36,6 +38,7 @@ def estimate(
     method: Method = None,
     *,
     mitigate: bool = True,
+    preparation_error: ArrayLike | None = None,
     target: State | None = None,
     **options: Unpack[MethodOptions],
 ) -> Estimate: ...
@@ -45,13 +48,18 @@ def estimate(
     method: Method = None,
     *,
     mitigate: bool = True,
+    preparation_error: ArrayLike | None = None,
     target: Channel | None = None,
     trace_preserving: bool = True,
     **options: Unpack[MethodOptions],
 ) -> "ProcessEstimate": ...
 @overload
 def estimate(
-    counts: "Records", *, mitigate: bool = True, target: Any = None
+    counts: "Records",
+    *,
+    mitigate: bool = True,
+    preparation_error: ArrayLike | None = None,
+    target: Any = None,
 ) -> "SurveyEstimate": ...
 
 
@@ -60,6 +68,7 @@ def estimate(
     method: Method = None,
     *,
     mitigate: bool = True,
+    preparation_error: ArrayLike | None = None,
     target: State | Channel | None = None,
     trace_preserving: bool = True,
     **options: Unpack[MethodOptions],
@@ -75,6 +84,8 @@ def estimate(
             which have no likelihood, get "weighted". A process takes the first four, with "mle" as
             the default up to d = 8. A survey takes none.
         mitigate: whether to undo the measurement's noise, when the counts carry a calibration.
+        preparation_error: the known chance that a qubit starts in |1⟩, for all qubits or for each.
+            Without it, mitigation removes that error too, and flatters the result.
         target: a state, channel or circuit for the summary to compare with. The data of a run on a
             backend remember that run's target.
         trace_preserving: False fits a process that loses some of its shots.
@@ -93,6 +104,8 @@ def estimate(
         (1, 1.0)
     """
     data = require_data(counts, mitigate=mitigate)
+    if preparation_error is not None:
+        data = data.with_preparation_error(preparation_error)
     kind = kind_named(data.kind)
     estimator = kind.estimator(method, options, data, guide=target)
     compared = data.origin.target if target is None else target

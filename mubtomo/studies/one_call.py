@@ -27,6 +27,8 @@ from mubtomo.studies.estimation import MethodOptions, estimate
 from mubtomo.support.files import COUNTS_SUFFIXES, PathLike, writable
 from mubtomo.support.limits import MAX_EXECUTIONS
 
+_FITTING = ("mitigate", "preparation_error", "trace_preserving")
+
 
 def tomography(
     state: State,
@@ -39,6 +41,7 @@ def tomography(
     backend: BackendLike | None = None,
     target: State | None = None,
     mitigate: bool = True,
+    preparation_error: ArrayLike | None = None,
     save: PathLike | None = None,
     levels: int | None = None,
     qubits: Sequence[int] | None = None,
@@ -64,7 +67,7 @@ def tomography(
 
     Args:
         state, scheme, shots, seed: as in `simulate`.
-        method, mitigate: as in `estimate`.
+        method, mitigate, preparation_error: as in `estimate`.
         backend: as in `run`; by default the state is simulated.
         target: a state for the summary to compare with. If omitted, it shows no fidelity.
         save: a file for the counts, which is written before they are analysed. If it holds
@@ -107,6 +110,7 @@ def process_tomography(
     target: Channel | None = None,
     trace_preserving: bool = True,
     mitigate: bool = True,
+    preparation_error: ArrayLike | None = None,
     save: PathLike | None = None,
     layout: Sequence[int] | None = None,
     run_file: PathLike | None = None,
@@ -117,7 +121,7 @@ def process_tomography(
     """`simulate_process`, or with a backend `run_process`, and then `estimate`.
 
     Args:
-        method, target, trace_preserving, mitigate: as in `estimate`.
+        method, target, trace_preserving, mitigate, preparation_error: as in `estimate`.
         save: a file for the counts, which is written before they are analysed.
         noise_model: only without a backend.
         layout, run_file, timeout: only with a backend.
@@ -147,7 +151,5 @@ def _measured_and_fitted(experiment: Kind, arguments: Mapping[str, Any]) -> Any:
     with kept_on_error(data, save):
         if target is not None:
             target = experiment.as_target(target, data.sites, options.levels)
-        fitting = {"mitigate": arguments["mitigate"], "target": target, **settings}
-        return estimate(
-            data, method, trace_preserving=arguments.get("trace_preserving", True), **fitting
-        )
+        fitting = {name: arguments[name] for name in _FITTING if name in arguments}
+        return estimate(data, method, target=target, **fitting, **settings)

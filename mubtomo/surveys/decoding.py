@@ -7,13 +7,14 @@ import numpy as np
 from mubtomo.data.design import READOUT_ROWS, UNFINISHED_CALIBRATION, Design, Tally
 from mubtomo.measurement.calibration import NO_MIRROR, Calibration
 from mubtomo.measurement.decoder import LEAKED, Decoder
+from mubtomo.measurement.joint_readout import JointReadout
 from mubtomo.support.arrays import Array, Integers
 from mubtomo.surveys.recorded_plan import RecordedPlan
 from mubtomo.surveys.records import Records
 from mubtomo.surveys.shots import Shots, check_shot_memory, qubit_ranges
 
 
-def survey_records(design: Design, tallies: Sequence[Tally]) -> Records:
+def survey_records(design: Design, tallies: Sequence[Tally], after: Sequence[Tally]) -> Records:
     settings, spans = len(design.rows), qubit_ranges(design.scheme)
     numbers = np.array([sum(tally.values()) for tally in tallies])
     check_shot_memory(sum(numbers.tolist()), design.width)
@@ -26,9 +27,10 @@ def survey_records(design: Design, tallies: Sequence[Tally]) -> Records:
         outcomes[outcomes == LEAKED] = 2 ** len(span) - 1
         bits[:, span] = outcomes[:, None] >> np.arange(len(span))[::-1] & 1
 
-    calibration, warnings = None, []
+    calibration, joint, warnings = None, None, []
     if design.mirror_of is not None and numbers[settings:].all():
         rows = [_bits(tally, design.width) for tally in tallies[settings:]]
+        joint = JointReadout.of(tallies[settings : settings + READOUT_ROWS], after, design.qubits)
         calibration = tuple(
             _calibration(design, classes, block, span, decoders[block], rows)
             for block, span in enumerate(spans)
@@ -37,7 +39,9 @@ def survey_records(design: Design, tallies: Sequence[Tally]) -> Records:
         warnings.append(UNFINISHED_CALIBRATION)
     shots = Shots.of(design.scheme, classes, numbers[:settings], bits)
     plan = RecordedPlan.from_dict(design.details, len(design.scheme.sites))
-    return Records(shots, calibration, plan.to_dict(), warnings=tuple(warnings), plan=plan)
+    return Records(
+        shots, calibration, plan.to_dict(), warnings=tuple(warnings), plan=plan, _joint=joint
+    )
 
 
 def _bits(tally: Tally, width: int) -> Array:

@@ -76,6 +76,7 @@ def product_calibration(parts: Sequence[Calibration]) -> Calibration:
         np.array(list(product(*by_class))),
         tuple(len(part.qubits) for part in parts),
         tuple(qubit for part in reversed(parts) for qubit in part.qubits),
+        preparation_error=tuple((1 - z) / 2 for part in reversed(parts) for z in part.polarisation),
     )
 
 

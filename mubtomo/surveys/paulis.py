@@ -192,6 +192,7 @@ def _mitigated(eigenvalues: Reals, c: int, calibration: Calibration, block: int)
     flips[0] = wrong / (wrong + right)
     by_reading = eigenvalues[calibration.outcomes[c]]
     weights = np.full((len(flips), len(by_reading)), by_reading[0])
+    polarisation = 1.0  # The share of the contrast that the preparation error leaves.
     for qubit, (up, down) in enumerate(flips.transpose(1, 2, 0)):
         if by_reading[1 << qubit] == by_reading[0]:
             continue
@@ -200,6 +201,7 @@ def _mitigated(eigenvalues: Reals, c: int, calibration: Calibration, block: int)
                 f"qubit {calibration.qubits[qubit]} reads almost the same for 0 and 1, so its "
                 "readout error cannot be undone; leave it out, or use mitigate=False"
             )
+        polarisation *= calibration.polarisation[qubit]
         signs = 1 - 2 * (np.arange(len(by_reading)) >> qubit & 1)
         weights *= (signs + (up - down)[:, None]) / (1 - up - down)[:, None]
     if (mirror := calibration.mirror_of[c, 0]) != NO_MIRROR:
@@ -208,4 +210,4 @@ def _mitigated(eigenvalues: Reals, c: int, calibration: Calibration, block: int)
         shares[0] = seen / seen.sum()
         squares = by_reading[0] * (shares * weights).sum(axis=1, keepdims=True)
         weights /= np.sqrt(np.maximum(squares, seen.sum() ** -0.5))
-    return weights[:, np.argsort(calibration.outcomes[c])]
+    return polarisation * weights[:, np.argsort(calibration.outcomes[c])]

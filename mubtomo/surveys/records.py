@@ -14,11 +14,15 @@ from mubtomo.data.origin import Origin
 from mubtomo.measurement.base import UndeterminedError
 from mubtomo.measurement.calibration import (
     DIFFERENT_NOISE,
+    AnyCalibration,
     Calibration,
+    needs_later_version,
     pooled,
     restore_calibration,
     saved_calibration,
+    saved_joint,
 )
+from mubtomo.measurement.joint_readout import JointReadout, joined_readouts
 from mubtomo.measurement.saved import restore_scheme
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.support.arrays import Array, Integers, Reals
@@ -31,7 +35,7 @@ from mubtomo.surveys.recorded_plan import RecordedPlan
 from mubtomo.surveys.shots import Shots, check_shot_memory
 
 FORMAT = "mubtomo-records"
-VERSION = 1
+VERSION = 2
 LARGEST_WHOLE_STATE = 256
 _UNEVEN_SIGMAS = 6
 
@@ -64,6 +68,7 @@ class Records(Data):
 
     origin: Origin = field(default_factory=Origin)
     plan: RecordedPlan = field(default_factory=RecordedPlan)
+    _joint: JointReadout | None = None  # Of all the blocks together.
     kind = "survey"
 
     def __post_init__(self) -> None:
@@ -159,7 +164,7 @@ class Records(Data):
             calibration=calibration,
             metadata={"sites": [int(site) for site in sites]},
             notes=self.notes,
-            warnings=self.warnings,
+            warnings=(*self.warnings, *self._joint_warnings),
             origin=replace(self.origin, target=None),
         )
 
@@ -178,6 +183,26 @@ class Records(Data):
         """The standard error of each of `expectations`, from the shots and the calibration."""
         return np.array([self._paulis.value_and_error(terms)[1] for terms in self._terms(paulis)])
 
+    @property
+    def preparation_error(self) -> Reals:
+        parts = [part.polarisation for part in reversed(self.calibration or ())]
+        return (1 - np.concatenate(parts)) / 2 if parts else super().preparation_error
+
+    @property
+    def calibration_warnings(self) -> tuple[str, ...]:
+        return (*self._joint_warnings, *super().calibration_warnings[:1])
+
+    @property
+    def _joint_warnings(self) -> tuple[str, ...]:
+        return self._joint.warnings if self._joint and self.calibration else ()
+
+    def _calibration_given(self, errors: Reals) -> AnyCalibration:
+        leftmost_first = errors[::-1].tolist()
+        return tuple(
+            replace(part, preparation_error=tuple(leftmost_first[span.start : span.stop][::-1]))
+            for part, span in zip(self.calibration or (), self._shots.qubit_ranges, strict=True)
+        )
+
     def as_counts(self) -> Counts:
         if self.scheme.dim > LARGEST_WHOLE_STATE:
             raise UndeterminedError(
@@ -187,18 +212,24 @@ class Records(Data):
         return self.marginal(range(len(self.sites)))
 
     def _arguments(self) -> dict[str, Any]:
-        return {"_shots": self._shots, "calibration": self.calibration, "plan": self.plan}
+        return {
+            "_shots": self._shots,
+            "calibration": self.calibration,
+            "plan": self.plan,
+            "_joint": self._joint,
+        }
 
     def _document(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if needs_later_version(self.calibration) else 1,
             "scheme": self.scheme.saved_form(),
             "plan": self.plan.to_dict(),
             "settings": self._shots.classes,
             "shots": self._shots.numbers,
             "bits": self._shots.packed,
             "calibration": saved_calibration(self.calibration),
+            "joint": saved_joint(self._joint),
         }
 
     def _added(self, other: "Records") -> tuple["Records", bool]:
@@ -210,7 +241,8 @@ class Records(Data):
             return Records(shots, plan=plan), True
         pairs = zip(self.calibration, other.calibration, strict=True)
         blocks, p_values = zip(*(pooled_block(*pair) for pair in pairs), strict=True)
-        return Records(shots, blocks, plan=plan), min(p_values) * len(blocks) > DIFFERENT_NOISE
+        total = Records(shots, blocks, plan=plan, _joint=joined_readouts(self._joint, other._joint))
+        return total, min(p_values) * len(blocks) > DIFFERENT_NOISE
 
     @cached_property
     def _paulis(self) -> PauliReader:
@@ -243,7 +275,8 @@ def read_records(document: Any) -> Records:
     calibration: Any = restore_calibration(document["calibration"])
     # An older file kept its plan among its metadata.
     entries = document["plan" if "plan" in document else "metadata"]
-    return Records(shots, calibration, plan=RecordedPlan.from_dict(entries, len(scheme.sites)))
+    plan, joint = RecordedPlan.from_dict(entries, len(scheme.sites)), document.get("joint")
+    return Records(shots, calibration, plan=plan, _joint=joint and JointReadout(**joint))
 
 
 def _small_numbers(values: ArrayLike, name: str, largest: int) -> Array:

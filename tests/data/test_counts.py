@@ -95,7 +95,7 @@ def test_a_truncated_file(suffix):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade mubtomo"),
+        ({"version": 99}, "upgrade mubtomo"),
         ({"settings": ["X", "Y", "Z"]}, "not those of scheme 2, in order"),
         ({"scheme": {"kind": "scheme"}}, "lacks the field 'blocks'"),
         ({"counts": "many"}, "array of numbers"),

@@ -145,9 +145,16 @@ def plan_jobs(
         # IBM's client no longer checks, and the service would fail the job after its queue.
         if problem := device.unsupported(whole, angles=True):
             raise MubtomoError(f"{service.name} cannot run {whole.name}: it has no {problem}")
-    # The calibration goes first, so that partial data can be mitigated.
-    amounts.sort(key=lambda amount: rows[amount[0]] < settings)
-    jobs = split_into_jobs(amounts, max_executions, service.max_circuits, service.max_shots)
+    # Half of the calibration goes first, so that partial data can be mitigated. The other half
+    # goes last, so that drift shows.
+    calibrating = [(circuit, shots) for circuit, shots in amounts if rows[circuit] >= settings]
+    stages = (
+        [(circuit, shots - shots // 2) for circuit, shots in calibrating],
+        amounts[: len(amounts) - len(calibrating)],
+        [(circuit, shots // 2) for circuit, shots in calibrating],
+    )
+    limits = (max_executions, service.max_circuits, service.max_shots)
+    jobs = [job for stage in stages for job in split_into_jobs(stage, *limits)]
     if design.mirror_errors and service.mirror_warning:
         warn(service.mirror_warning)
     return Preview(

@@ -12,6 +12,7 @@ from mubtomo.data.counts import Counts, require_counts
 from mubtomo.data.kinds import kind_named
 from mubtomo.inference.uncertainty.goodness import state_p_value
 from mubtomo.inference.uncertainty.interval import ROUNDING, Interval, require_errors
+from mubtomo.inference.uncertainty.mitigation import checked_interval
 from mubtomo.inference.uncertainty.observable import linear_error, linear_interval
 from mubtomo.inference.uncertainty.resampling import converged_mle, refitted_interval
 from mubtomo.measurement.base import UndeterminedError
@@ -20,7 +21,7 @@ from mubtomo.states.arrays import State, as_state, density_matrix, pure_vector, 
 from mubtomo.states.foreign import operator_data
 from mubtomo.states.metrics import fidelity
 from mubtomo.support.arrays import Array, Complexes, numeric
-from mubtomo.support.errors import MubtomoError
+from mubtomo.support.errors import MubtomoError, warn
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import stream
 
@@ -43,7 +44,7 @@ def fidelity_interval(
         mitigate: whether to use the counts' calibration.
 
     Returns:
-        An `Interval`. For a pure target its value is unbiased, and so can exceed 1.
+        An `Interval`. For a pure target its value is linear in the counts, and so can exceed 1.
 
     Raises:
         MubtomoError: if the data do not determine it.
@@ -54,7 +55,8 @@ def fidelity_interval(
         True
     """
     data = require_data(counts, mitigate=mitigate)
-    return kind_named(data.kind).fidelity_interval(data, target, confidence)
+    interval_of = kind_named(data.kind).fidelity_interval
+    return checked_interval(data, lambda own: interval_of(own, target, confidence))
 
 
 def state_fidelity_interval(counts: Counts, target: State, confidence: float) -> Interval:
@@ -100,6 +102,8 @@ def expectation_interval(
         -1.0
     """
     data = require_data(counts, mitigate=mitigate)
+    for warning in data.calibration_warnings:
+        warn(warning)
     return kind_named(data.kind).expectation_interval(data, observable, confidence)
 
 

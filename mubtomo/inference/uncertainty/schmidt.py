@@ -29,13 +29,16 @@ class SchmidtBound(ShownAsText):
 
     Attributes:
         fidelity: an interval for a lower bound on the fidelity. With d + 1 bases it is exact.
-        dimension: the least Schmidt number that its low end allows. 1 means no entanglement shown.
+        dimension: the least Schmidt number that the unmitigated counts prove. 1 means none.
         bases: the number of matched bases behind it.
+        mitigated_dimension: what the mitigated bound suggests. It holds only if the calibration's
+            assumptions do, so it proves nothing.
     """
 
     fidelity: Interval
     dimension: int
     bases: int
+    mitigated_dimension: int | None = None
 
     def __str__(self) -> str:
         shown = f"dimension {self.dimension} or more" if self.dimension > 1 else "none shown"
@@ -56,10 +59,11 @@ def schmidt_bound(
         target: a maximally entangled state; by default Σ |ii⟩/√d, for which the second party's
             bases are the conjugates of the first's.
         confidence: that of the two-sided interval.
-        mitigate: whether to use the counts' calibration.
+        mitigate: whether the bound's interval uses the counts' calibration.
 
     Returns:
-        The bound's interval as ``fidelity``, and the ``dimension`` that its low end certifies.
+        The bound's interval as ``fidelity``, and the ``dimension`` that is certified. Only
+        unmitigated counts certify, since a faulty calibration can feign entanglement.
 
     Raises:
         MubtomoError: if the parties are not equal, or fewer than two bases match.
@@ -97,7 +101,22 @@ def schmidt_bound(
         # Rounded kets are not quite unbiased. Lowering the witness below Φ keeps the bound true.
         witness -= max(np.linalg.eigvalsh(witness - phi)[-1], 0) * np.eye(counts.dim)
     interval = linear_interval(counts, witness, confidence)
-    return SchmidtBound(interval, schmidt_number(interval.low, side), bases)
+    certified, mitigated = certified_dimension(counts, witness, confidence)
+    return SchmidtBound(interval, certified, bases, mitigated)
+
+
+def certified_dimension(
+    counts: Counts, witness: Complexes, confidence: float
+) -> tuple[int, int | None]:
+    """The Schmidt number that a lower bound on the fidelity proves, and the mitigated one.
+
+    A readout that favours one outcome can raise even the unmitigated bound a little, so any
+    calibration must agree.
+    """
+    own = schmidt_number(linear_interval(counts, witness, confidence).low, isqrt(counts.dim))
+    if counts.calibration is None:
+        return own, None
+    return min(own, certified_dimension(counts.without_calibration(), witness, confidence)[0]), own
 
 
 def is_maximally_entangled(vector: Complexes, sites: tuple[int, ...]) -> bool:

@@ -19,8 +19,8 @@ from mubtomo.support.errors import MubtomoError, brief
 
 def as_clifford(target: Any) -> Clifford:
     """From a circuit, a ``Clifford``, a ``StabilizerState``, or a name such as "ghz:50"."""
-    if isinstance(target, str):
-        target = named_circuit(target) or target
+    if isinstance(target, str) and (circuit := named_circuit(target)) is not None:
+        target = circuit
     if isinstance(target, StabilizerState):
         return target.clifford
     if isinstance(target, Clifford):
@@ -55,11 +55,11 @@ def stabiliser_values(clifford: Clifford, labels: list[str]) -> Integers:
 
 
 def state_fingerprint(clifford: Clifford) -> str:
-    """A hash of the reduced, signed generators, which all circuits of one state share."""
+    """Hashes of the reduced generators and of their signs. All circuits of a state share them."""
     x, z = np.hsplit(_reduced_generators(clifford).astype(bool), 2)
     labels = PauliList.from_symplectic(z, x).to_labels()
-    text = f"{labels}{stabiliser_values(clifford, labels).tolist()}"
-    return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+    parts = (labels, stabiliser_values(clifford, labels).tolist())
+    return "-".join(hashlib.blake2b(str(p).encode(), digest_size=8).hexdigest() for p in parts)
 
 
 def _reduced_generators(clifford: Clifford) -> Integers:

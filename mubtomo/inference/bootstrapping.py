@@ -32,6 +32,9 @@ def bootstrap(
     state that the data suggest. It also holds the values of the fit with as much more, and as much
     less, weight in its small eigenvalues as the counts allow.
 
+    For a measure of entanglement, such as `negativity`, the interval reaches down to 0 unless a
+    witness that is chosen on some of the shots proves entanglement on the others.
+
     Refits that fail or do not converge are left out, and listed. They raise a warning, as do
     incomplete data and a bias that far outweighs the spread.
 

@@ -1,10 +1,11 @@
 """The circuits of a survey. A simulation runs them too, with Aer as its backend."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
@@ -25,12 +26,14 @@ from mubtomo.execution.circuits.preparation import (
 from mubtomo.execution.options import RunOptions
 from mubtomo.execution.runs.hardware import execute
 from mubtomo.execution.runs.planning import Preview, on_service, plan_jobs
+from mubtomo.execution.simulation.noise import confusion
+from mubtomo.inference.uncertainty.mitigation import AMPLIFIED, USELESS_ERROR
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.states.arrays import State
 from mubtomo.states.carriers import carrier_width
 from mubtomo.states.foreign import logical_qubits
 from mubtomo.states.named import named_state
-from mubtomo.support.errors import MubtomoError, brief
+from mubtomo.support.errors import MubtomoError, brief, warn
 from mubtomo.support.seeds import stream
 from mubtomo.surveys.plans import Marginals, Plan, Shadows, Stabilisers
 from mubtomo.surveys.records import Records
@@ -80,6 +83,10 @@ def preview_plan(state: State, plan: Plan, options: RunOptions) -> Preview:
         tailored=True,
         settings=classes.tolist(),
     )
+    if options.calibrate and recorded.stabilisers:
+        _warn_of_amplification(
+            recorded.stabilisers, experiment.design.qubits, device, shots, options
+        )
     if device.graph is not None:  # Broken couplers are drawn too, or the chip would lose its shape.
         every_coupler = Graph.of(device.size, device.target.build_coupling_map())
         graph = _neighbours(prepared, every_coupler, sites)
@@ -142,6 +149,26 @@ def _calibration_shots(scheme: Scheme, setting_shots: int, options: RunOptions) 
         return max(share, _FEWEST_TO_CALIBRATE)
     circuits = 2 + max(block.dim for block in scheme.blocks)
     return max(3 * share // circuits, 1)  # Together they get what three circuits would.
+
+
+def _warn_of_amplification(
+    stabilisers: list[str], qubits: Sequence[int], device: Device, shots: int, options: RunOptions
+) -> None:
+    """Undoing a readout error e multiplies a shot's value by 1/(1 − 2e), for each qubit read."""
+    noise = options.backend.free_noise_model
+    if noise is None:
+        errors = -np.expm1([-device.cost("measure", (qubit,)) for qubit in qubits])
+    else:
+        errors = np.array([1 - confusion(noise, qubit).trace() / 2 for qubit in qubits])
+    log_gains = -np.log(np.maximum(np.abs(1 - 2 * errors), 1e-3))
+    is_read = [[letter != "I" for letter in label.lstrip("-")[::-1]] for label in stabilisers]
+    gain = np.sqrt(np.mean(np.exp(np.minimum(2 * (is_read @ log_gains), 600))))
+    if gain > AMPLIFIED and gain / np.sqrt(shots) > USELESS_ERROR:
+        warn(
+            f"mitigating the readout of these stabilisers will multiply their shot noise by about "
+            f"{gain:.2g}, for a standard error of {gain / np.sqrt(shots):.2g} in the fidelity; "
+            "only the unmitigated value will be of use, unless you measure fewer qubits"
+        )
 
 
 def _is_device_state(state: State) -> bool:

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mubtomo.data.counts import Counts
 from mubtomo.inference.estimators.linear import Projected
 from mubtomo.inference.uncertainty.noise import noise_power
+from mubtomo.inference.uncertainty.observable import linear_interval
+from mubtomo.inference.uncertainty.witnesses import held_out_negativity, negativity_witness
 from mubtomo.states.metrics import fidelity, negativity
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.progress import track
@@ -19,25 +22,50 @@ _SAMPLED_PAIRS = 9
 
 
 class PairRow(NamedTuple):
-    """Two sites, their negativity, and their fidelity to the target's pair, or NaN without one."""
+    """Two sites and their figures. ``fidelity`` is to the target's pair, or NaN without one."""
 
     first: int
     second: int
     negativity: float
     fidelity: float
+    negativity_low: float
+    negativity_high: float
+    entangled: bool
 
 
-def pair_rows(records: Records, pairs: Sequence[Pair], ideals: Mapping[Pair, Any]) -> list[PairRow]:
+def pair_rows(
+    records: Records, pairs: Sequence[Pair], ideals: Mapping[Pair, Any], confidence: float
+) -> list[PairRow]:
     """Pairs that the records do not determine are left out."""
-    rows = []
+    # Each pair gets its share of the chance that any separable pair is called entangled.
+    strict, rows = 1 - (1 - confidence) / max(len(pairs), 1), []
     for pair in track(pairs, "Estimating pairs"):
         with suppress(MubtomoError):  # Such as a split block, or a qubit whose readout is dead.
             counts = records.marginal(pair)
             if not counts.missing_parameters:
                 result = Projected()(counts)
-                overlap = fidelity(result, ideals[pair]) if ideals else nan
-                rows.append(PairRow(*pair, negativity(result), overlap))
+                value, overlap = (
+                    negativity(result),
+                    fidelity(result, ideals[pair]) if ideals else nan,
+                )
+                low, high = _negativity_bounds(counts, value, confidence)
+                entangled = low > 0 and _is_proved(counts, strict)
+                rows.append(PairRow(*pair, value, overlap, low, high, entangled))
     return rows
+
+
+def _negativity_bounds(counts: Counts, value: float, confidence: float) -> tuple[float, float]:
+    """The witness of all the shots reads high, so it gives the upper bound and never the lower."""
+    witness = negativity_witness(counts.measurement.invert(counts.table), counts.sites)
+    optimistic = linear_interval(counts, witness, confidence)
+    low = held_out_negativity(counts, confidence) if optimistic.low > 0 else 0.0
+    return min(low, value), max(optimistic.high, value)
+
+
+def _is_proved(counts: Counts, confidence: float) -> bool:
+    """The unmitigated counts must prove it, and any calibration must agree."""
+    versions = dict.fromkeys([counts.without_calibration(), counts])
+    return all(held_out_negativity(own, confidence) > 0 for own in versions)
 
 
 def measured_metrics(rows: Sequence[PairRow]) -> list[str]:

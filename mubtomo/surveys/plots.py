@@ -14,19 +14,21 @@ from mubtomo.report.style import BLUE, RED, Axes, axes_or_new
 from mubtomo.states.target import Target
 from mubtomo.support.arrays import Reals
 from mubtomo.support.errors import MubtomoError, brief
-from mubtomo.surveys.intervals import stabiliser_samples
-from mubtomo.surveys.pairs import by_pair, measured_metrics, pair_rows
+from mubtomo.surveys.pairs import PairRow, by_pair, measured_metrics, pair_rows
 from mubtomo.surveys.paulis import Term
 from mubtomo.surveys.recorded_plan import Pair
 from mubtomo.surveys.records import Records
 from mubtomo.surveys.result import MOST_SUMMARISED_PAIRS, SurveyEstimate
+from mubtomo.surveys.stabiliser_fidelity import stabiliser_samples
 
 _COLOURS = colormaps["viridis"].with_extremes(bad="#e8e8e8")
 _LAYOUT_STEPS = 300
 _MOST_NUMBERED = 200
 _CONVENTIONS = (
     "Sites are numbered as Qiskit numbers qubits, so site 0 is a label's last letter.",
-    "A pair's figures are those of its projected estimate, and carry that one's noise.",
+    "A pair's figures are those of its projected estimate, so noise alone gives some negativity.",
+    "A pair is proved entangled by a witness that is chosen on some of its unmitigated shots and "
+    "measured on the others. The test allows for the number of pairs.",
 )
 
 
@@ -35,7 +37,7 @@ def plot_pairs(
 ) -> Axes:
     """Each pair's negativity, or with a target, the fidelity to its ideal reduced state.
 
-    Pairs that the records do not determine are grey.
+    Pairs that the records do not determine are grey, and those proved entangled have a red dot.
 
     Args:
         records: of a `survey`.
@@ -60,7 +62,7 @@ def plot_pairs(
         ideals = ideal_pairs(target, pairs, records.sites)
     name = "negativity" if target is None else "fidelity"
     draw = _draw_graph if on_graph else _draw_matrix
-    return draw(records, name, by_pair(pair_rows(records, pairs, ideals), name), axes_or_new(ax))
+    return draw(records, name, pair_rows(records, pairs, ideals, 0.95), axes_or_new(ax))
 
 
 def illustrate(result: SurveyEstimate, target: Target | None) -> Illustration:
@@ -71,7 +73,7 @@ def illustrate(result: SurveyEstimate, target: Target | None) -> Illustration:
     elif 0 < len(result._planned_pairs()) <= MOST_SUMMARISED_PAIRS:
         table = result._pair_rows(target)
         for name in measured_metrics(table):
-            shown = (records, name, by_pair(table, name))
+            shown = (records, name, table)
             rows.append([Panel(partial(_draw_matrix, *shown), size=(5.2, 5))])
             if records.plan.edges:
                 rows[-1].append(Panel(partial(_draw_graph, *shown), size=(7.8, 5)))
@@ -93,20 +95,23 @@ def _draw_stabilisers(records: Records, terms: list[Term], ax: Axes) -> Axes:
     return ax
 
 
-def _draw_matrix(records: Records, name: str, values: Mapping[Pair, float], ax: Axes) -> Axes:
+def _draw_matrix(records: Records, name: str, table: list[PairRow], ax: Axes) -> Axes:
+    values = by_pair(table, name)
     matrix = np.full((len(records.sites),) * 2, np.nan)
     for (first, second), value in values.items():
         matrix[first, second] = matrix[second, first] = value
     image = ax.imshow(matrix, cmap=_COLOURS, interpolation="nearest")
     image.set_clim(*_limits(name, values))
     ax.figure.colorbar(image, ax=ax, shrink=0.8, label=name)
+    proved = [cell for row in table if row.entangled for cell in (row[:2], row[1::-1])]
+    _mark_entangled(ax, name, proved, min(40, 4000 / len(matrix) ** 2))
     ax.locator_params(integer=True)
     ax.set(title=f"Pair {name}", xlabel="site", ylabel="site")
     return ax
 
 
-def _draw_graph(records: Records, name: str, values: Mapping[Pair, float], ax: Axes) -> Axes:
-    edges, sites = _edges(records), len(records.sites)
+def _draw_graph(records: Records, name: str, table: list[PairRow], ax: Axes) -> Axes:
+    edges, sites, values = _edges(records), len(records.sites), by_pair(table, name)
     places = _layout(sites, edges)
     lines = LineCollection([places[list(edge)] for edge in edges], cmap=_COLOURS, linewidths=6)
     lines.set_array(np.ma.masked_invalid([values.get(edge, np.nan) for edge in edges]))
@@ -116,10 +121,24 @@ def _draw_graph(records: Records, name: str, values: Mapping[Pair, float], ax: A
     ax.scatter(*places.T, s=size, color="white", edgecolors="#555555", linewidths=0.5, zorder=2)
     for site in range(sites if sites <= _MOST_NUMBERED else 0):
         ax.text(*places[site], str(site), ha="center", va="center", size=0.5 * size**0.5)
+    proved = [row[:2] for row in table if row.entangled and row[:2] in edges]
+    _mark_entangled(ax, name, [places[list(edge)].mean(axis=0) for edge in proved], size / 5)
     ax.figure.colorbar(lines, ax=ax, shrink=0.8, label=name)
-    ax.set(title=f"Pair {name}, on the graph", aspect="equal")
+    ax.set(title=f"Pair {name}, on the graph", aspect="equal", adjustable="datalim")
     ax.set_axis_off()
     return ax
+
+
+def _mark_entangled(ax: Axes, name: str, points: list[Any], size: float) -> None:
+    if name == "negativity":
+        marks = ax.scatter(
+            *np.reshape(points, (-1, 2)).T, s=size, color=RED, linewidths=0, zorder=3
+        )
+        label = "proved entangled" if points else "no pair is proved entangled"
+        legend = ax.legend(
+            [marks], [label], loc="upper center", bbox_to_anchor=(0.5, -0.12), frameon=False
+        )
+        legend.legend_handles[0].set_sizes([30 if points else 0])
 
 
 def _limits(name: str, values: Mapping[Pair, float]) -> tuple[float, float]:

@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from mubtomo.inference.uncertainty.interval import Interval
+from mubtomo.inference.uncertainty.intervals import fidelity_interval
 from mubtomo.report.result import Result
 from mubtomo.states.target import Target
 from mubtomo.support.errors import MubtomoError, warn
-from mubtomo.surveys import intervals
 from mubtomo.surveys.pairs import PairRow, pair_rows
 from mubtomo.surveys.paulis import Term
 from mubtomo.surveys.recorded_plan import Pair
 from mubtomo.surveys.records import Records
+from mubtomo.surveys.stabiliser_fidelity import recorded_terms, stabiliser_terms
 
 MOST_SUMMARISED_PAIRS = 5000
 
@@ -37,14 +38,19 @@ class SurveyEstimate(Result):
     counts: Records
     target: Any = None
     _target: Target | None = None
-    _tables: dict[Target | None, list[PairRow]] = field(default_factory=dict, init=False)
+    _tables: dict[tuple[Target | None, float], list[PairRow]] = field(
+        default_factory=dict, init=False
+    )
 
     @property
     def pairs(self) -> list[PairRow]:
         """A row for each planned pair that the records determine.
 
-        It has the two sites as ``first`` and ``second``, the ``negativity``, and the ``fidelity``
-        to the target's pair, which is NaN without a target. ``pandas.DataFrame`` takes the list.
+        It has the two sites as ``first`` and ``second``; the ``negativity``; the ``fidelity`` to
+        the target's pair, which is NaN without a target; the negativity's 95% interval, as
+        ``negativity_low`` and ``negativity_high``; and whether the pair is proved ``entangled``.
+        The chance that any separable pair of the list is so marked is at most 2.5%.
+        ``pandas.DataFrame`` takes the list.
         """
         return list(self._pair_rows(self._compared(None)))
 
@@ -54,15 +60,15 @@ class SurveyEstimate(Result):
         Args:
             target, confidence: as in that function.
         """
-        return intervals.fidelity_interval(self.counts, target, confidence)
+        return fidelity_interval(self.counts, target, confidence=confidence)
 
     def _planned_pairs(self) -> list[Pair]:
         if any(block.n > 1 for block in self.counts.scheme.blocks):
             return []
         return self.counts.plan.pairs(len(self.counts.sites))
 
-    def _pair_rows(self, target: Target | None) -> list[PairRow]:
-        if target not in self._tables:
+    def _pair_rows(self, target: Target | None, confidence: float = 0.95) -> list[PairRow]:
+        if (target, confidence) not in self._tables:
             pairs, ideals = self._planned_pairs(), {}
             if pairs and target is not None:
                 from mubtomo.surveys.ideal_marginals import ideal_pairs
@@ -71,17 +77,17 @@ class SurveyEstimate(Result):
                     ideals = ideal_pairs(target.value, pairs, self.counts.sites)
                 except MubtomoError as error:
                     warn(f"the pairs' fidelities are left out: {error}")
-                    return self._pair_rows(None)
-            self._tables[target] = pair_rows(self.counts, pairs, ideals)
-        return self._tables[target]
+                    return self._pair_rows(None, confidence)
+            self._tables[target, confidence] = pair_rows(self.counts, pairs, ideals, confidence)
+        return self._tables[target, confidence]
 
     def _stabilisers(self, target: Target | None) -> list[Term] | None:
         """The sampled stabilisers with the target's signs, if the plan sampled any."""
         if self.counts.plan.stabilisers is None:
             return None
         if target is None:
-            return intervals.recorded_terms(self.counts)
-        if (terms := intervals.stabiliser_terms(self.counts, target.value)) is None:
+            return recorded_terms(self.counts)
+        if (terms := stabiliser_terms(self.counts, target.value)) is None:
             raise MubtomoError(
                 "these records sample the stabilisers of another state than the target"
             )

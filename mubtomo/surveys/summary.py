@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from mubtomo.inference.uncertainty.mitigation import (
+    IF_CALIBRATION_HOLDS,
+    preparation_rows,
+    warn_if_amplified,
+)
 from mubtomo.report.result import SummaryRequest
 from mubtomo.report.summary import Rows, Summary, system_name
-from mubtomo.states.target import Target
-from mubtomo.support.errors import warn
-from mubtomo.surveys.intervals import stabiliser_interval
+from mubtomo.support.errors import listing, warn
 from mubtomo.surveys.pairs import by_pair, measured_metrics, pair_noise
 from mubtomo.surveys.paulis import Term
 from mubtomo.surveys.recorded_plan import Pair
 from mubtomo.surveys.records import Records
 from mubtomo.surveys.result import MOST_SUMMARISED_PAIRS, SurveyEstimate
+from mubtomo.surveys.stabiliser_fidelity import StabiliserSample
 
 _LARGE_PAIR_NOISE = 0.2
 
@@ -33,7 +37,7 @@ def summarise(result: SurveyEstimate, request: SummaryRequest) -> Summary:
     if (stabilisers := result._stabilisers(request.target)) is not None:
         rows += _fidelity_rows(records, stabilisers, request.confidence, document)
     elif not request.short and 0 < len(result._planned_pairs()) <= MOST_SUMMARISED_PAIRS:
-        rows += _pair_rows(result, request.target, document)
+        rows += _pair_rows(result, request, document)
     elif request.target is not None:
         notes.append("nothing here is compared with the target; its fidelity needs stabilisers")
     rows.append(("data", f"{len(records.shots):,} settings, {records.total_shots:,} shots in all"))
@@ -48,16 +52,28 @@ def summarise(result: SurveyEstimate, request: SummaryRequest) -> Summary:
     return Summary(title, rows, document, tuple(notes))
 
 
-def _pair_rows(result: SurveyEstimate, target: Target | None, document: dict[str, Any]) -> Rows:
-    table, wanted, rows = result._pair_rows(target), len(result._planned_pairs()), []
+def _pair_rows(result: SurveyEstimate, request: SummaryRequest, document: dict[str, Any]) -> Rows:
+    table = result._pair_rows(request.target, request.confidence)
+    wanted, rows = len(result._planned_pairs()), []
     for metric in measured_metrics(table):
         values = by_pair(table, metric)
         document[f"pair_{metric}"] = [{"sites": list(p), "value": v} for p, v in values.items()]
         if values:
             rows.append((f"pair {metric}", _spread(values)))
+    for entry, row in zip(document["pair_negativity"], table, strict=True):
+        entry |= {
+            "low": row.negativity_low,
+            "high": row.negativity_high,
+            "entangled": row.entangled,
+        }
     if table:
+        most = max(table, key=lambda row: row.negativity)
+        bounds = f"[{most.negativity_low:.3f}, {most.negativity_high:.3f}]"
+        rows.insert(1, ("  the largest", f"{100 * request.confidence:g}% interval {bounds}"))
+        proved = [row[:2] for row in table if row.entangled]
+        listed = f": {listing(proved)}" if proved else ""
+        rows.append(("entangled pairs", f"{len(proved):,} of {len(table):,} are proved{listed}"))
         document["pair_noise"] = noise = pair_noise(result.counts, [row[:2] for row in table])
-        rows.append(("pair noise", f"{noise:.3f} in norm; a smaller negativity may be noise alone"))
         if noise > _LARGE_PAIR_NOISE:
             warn(
                 "each pair has so few shots that its negativity reads high and its fidelity low; "
@@ -74,22 +90,37 @@ def _pair_rows(result: SurveyEstimate, target: Target | None, document: dict[str
 def _fidelity_rows(
     records: Records, terms: list[Term], confidence: float, document: dict[str, Any]
 ) -> Rows:
-    interval = stabiliser_interval(records, terms, confidence)
-    rows = [("fidelity", f"{interval} (from {np.count_nonzero(records.shots)} stabilisers)")]
+    sample = raw = StabiliserSample(records, terms)
+    interval, source = sample.interval(confidence), f"from {sample.size} stabilisers"
+    document["fidelity_interval"] = asdict(interval)
+    rows = [("fidelity", f"{interval} ({source})")]
     if records.calibration is not None:
-        raw = stabiliser_interval(records.without_calibration(), terms, confidence)
-        rows.append(("  unmitigated", str(raw)))
+        raw = StabiliserSample(records.without_calibration(), terms)
+        unmitigated = raw.interval(confidence)
+        warn_if_amplified(interval, lambda: unmitigated)
+        document["raw_fidelity_interval"] = asdict(unmitigated)
+        rows = [
+            ("fidelity", f"{interval} (mitigated, {source})"),
+            ("  unmitigated", str(unmitigated)),
+        ]
+        rows += preparation_rows(records, lambda own: StabiliserSample(own, terms).value, document)
+    rows.append(("  to narrow it", f"take {sample.advice(confidence)}"))
+
     # No mixture of products overlaps a stabiliser state that has no cut by more than a half.
-    has_no_cut = bool(records.plan.entangled_throughout)
-    proved = has_no_cut and interval.low > 0.5
-    if proved:
-        verdict = "genuinely multipartite, since the whole interval is above 1/2"
-    elif has_no_cut:
-        verdict = "not proved: that takes a whole interval above 1/2"
-    else:
+    bound, has_no_cut = raw.lower_bound(confidence), bool(records.plan.entangled_throughout)
+    proved = has_no_cut and bound > 0.5
+    document |= {"certified_fidelity": bound, "genuinely_entangled": proved}
+    proof = f"the unmitigated counts prove a fidelity of {np.floor(1000 * bound) / 1000:.3f}"
+    if not has_no_cut:
         verdict = "not proved: the target is itself a product across some cut"
-    document |= {"fidelity_interval": asdict(interval), "genuinely_entangled": proved}
-    return [*rows, ("entanglement", verdict)]
+    elif proved:
+        verdict = f"genuinely multipartite: {proof}, above 1/2"
+    else:
+        verdict = f"not proved: {proof}, and it takes more than 1/2"
+    rows.append(("entanglement", verdict))
+    if has_no_cut and not proved and sample is not raw and interval.low > 0.5:
+        rows.append(("  mitigated", f"the fidelity is above 1/2, {IF_CALIBRATION_HOLDS}"))
+    return rows
 
 
 def _spread(values: Mapping[Pair, float]) -> str:

@@ -7,7 +7,7 @@ import pytest
 
 import mubtomo as mt
 
-from oracles import random_vector
+from oracles import outer, random_vector
 
 TIMES = Path(__file__).with_name("cases") / "unequal_times.csv"
 
@@ -50,3 +50,18 @@ def test_a_lossy_fit_uses_the_counting_times(cli):
 
 def test_equal_shots_beside_unequal_times_are_warned_of():
     assert "times are not used" in mt.load(TIMES, shots=30_000).warnings[-1]
+
+
+def test_a_background_rate_is_multiplied_by_the_time():
+    """40 Hz for 5 s adds 200 counts to each outcome."""
+    vector, rows = random_vector(2), ["setting,outcome,count,time,dark (Hz)"]
+    for label, p in zip("ZYX", mt.Scheme(2).probabilities(vector), strict=True):
+        rows += [f"{label},{bit},{2000 * p[bit] + 200:.0f},5,40" for bit in (0, 1)]
+    Path("dark.csv").write_text("\n".join(rows))
+    counts = mt.load("dark.csv", background="dark")
+    assert np.allclose(mt.estimate(counts, "linear"), outer(vector), atol=1e-3)
+
+
+def test_the_sign_in_front_of_an_operator_is_read():
+    counts = mt.load({"-XX": 0.8, "ZZ": 0.5}, shots=1000)
+    assert mt.expectation_interval(counts, "XX").value == pytest.approx(-0.8)

@@ -321,3 +321,20 @@ def test_a_marginal_keeps_each_qubits_own_readout_error():
     for sites in ([2, 0], [0, 2]):
         truth = reduced(qi.Statevector(circuit), sites)
         assert mt.estimate(records.marginal(sites)).trace_distance(truth) < 0.025
+
+
+def test_a_subsystem_purity_s_error_is_its_spread():
+    rng, purities = np.random.default_rng(0), []
+    for _ in range(150):
+        recipes = rng.integers(3, size=(900, 1))
+        bits = rng.random(recipes.shape) > (1 + np.array([0.5, -0.3, 0.6]))[recipes] / 2
+        purities.append(mt.purity_interval(mt.Records.from_shadow(bits, recipes), [0]))
+    values, errors = np.transpose([(own.value, own.standard_error) for own in purities])
+    assert values.mean() == pytest.approx(0.85, abs=0.012)
+    assert errors.mean() == pytest.approx(values.std(), rel=0.2)
+
+
+def test_a_pauli_s_sign_is_kept():
+    records = mt.survey("bell", mt.Marginals(), shots=10, seed=1)
+    assert records.expectations(["XX", "-XX", "-Y0 Y1"]).tolist() == [1, -1, 1]
+    assert mt.expectation_interval(records.marginal([0, 1]), "-XX").value == pytest.approx(-1)

@@ -10,6 +10,7 @@ import numpy as np
 from mubtomo.data.counts import Counts
 from mubtomo.inference.fitting.descent import most_likely_state
 from mubtomo.inference.fitting.spikes import Spiked, extreme_states
+from mubtomo.inference.uncertainty import witnesses
 from mubtomo.inference.uncertainty.interval import (
     ROUNDING,
     Interval,
@@ -87,6 +88,8 @@ def refitted_interval(
         # A root or a logarithm of a small eigenvalue has no one slope, so the weight moves first.
         ends = _evaluated(metric, counts, _with_weight_moved(fitted, counts, noise, confidence))
         low, high = min(low, *ends), max(high, *ends)
+    if low > 0 and not counts.exact and not _may_exclude_zero(metric, counts, fitted, confidence):
+        low = 0.0
     if counts.missing_parameters:
         warn(
             f"the data do not determine the state: {counts.missing_parameters:,} of its parameters "
@@ -100,6 +103,24 @@ def refitted_interval(
     return Bootstrap(
         low, value, high, confidence, error, bias, tuple(samples.tolist()), tuple(failures)
     )
+
+
+def _may_exclude_zero(metric: Metric, counts: Counts, fitted: Complexes, confidence: float) -> bool:
+    """An interval for a measure of entanglement that excludes 0 is a claim, and needs a proof."""
+
+    def value_at(rho: Complexes) -> float:
+        return _evaluated(metric, counts, [rho])[0]
+
+    with collected_warnings():
+        if not witnesses.vanishes_near_white_noise(value_at, fitted):
+            return True
+        if counts.dim <= witnesses.LARGEST_TESTED:
+            return witnesses.proves_positive(counts, value_at, confidence)
+    warn(
+        f"above dimension {witnesses.LARGEST_TESTED} no witness is tested, so this interval does "
+        "not prove entanglement by excluding 0"
+    )
+    return True
 
 
 def converged_mle(counts: Counts) -> Complexes:

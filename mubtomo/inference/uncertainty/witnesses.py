@@ -1,0 +1,134 @@
+"""Proofs of entanglement by a witness that is chosen on some shots and measured on the others.
+
+Noise alone gives the estimate of a separable state some negativity. A witness that is chosen and
+measured on the same shots finds exactly that noise, and on fresh shots it does not.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mubtomo.data.counts import Counts
+from mubtomo.inference.uncertainty.observable import linear_interval
+from mubtomo.measurement.calibration import Calibration, changed
+from mubtomo.states.projection import compose, nearest_state
+from mubtomo.support.arrays import Array, Complexes
+from mubtomo.support.errors import MubtomoError
+from mubtomo.support.progress import track
+from mubtomo.support.seeds import stream
+
+LARGEST_TESTED = 64  # A general function's gradient takes d² evaluations.
+_CHOOSING_SHARE = 0.3  # A roughly right witness is nearly as good, so most shots go to its test.
+_ZERO = 1e-9
+_NEAR_WHITE = 1e-3  # So little of any state, in white noise, is separable up to d = 1000.
+_BISECTIONS = 20
+_PAST_THE_EDGE = 0.02  # Of the way from the last separable mixture to the estimate.
+_DIFFERENCE_STEP = 1e-4  # Of the least eigenvalue, which keeps the differenced states physical.
+
+
+def split_counts(counts: Counts) -> tuple[Counts, Counts]:
+    """Two independent experiments, as if each shot, the calibration's too, had gone to one."""
+    rng = stream(0, "split", counts._fingerprint)
+    shares: dict[Calibration, tuple[Array, Array]] = {}
+
+    def share_of(table: Array) -> Array:
+        return rng.binomial(np.floor(table).astype(np.int64), _CHOOSING_SHARE)
+
+    def first(part: Calibration) -> Calibration:
+        readout, mirrors = shares[part] = share_of(part.readout), share_of(part.mirrors)
+        return replace(part, readout=readout, mirrors=mirrors)
+
+    def second(part: Calibration) -> Calibration:
+        readout, mirrors = shares[part]
+        return replace(part, readout=part.readout - readout, mirrors=part.mirrors - mirrors)
+
+    chosen = share_of(counts.values)
+    return (
+        counts.replace(values=chosen, calibration=changed(counts.calibration, first)),
+        counts.replace(
+            values=counts.values - chosen, calibration=changed(counts.calibration, second)
+        ),
+    )
+
+
+def negativity_witness(rho: Complexes, sites: tuple[int, ...]) -> Complexes:
+    """For two sites: W with tr(Wσ) at most the negativity of any σ, and for ρ equal to it."""
+
+    def transposed(matrix: Complexes) -> Complexes:
+        return matrix.reshape(sites * 2).swapaxes(0, 2).reshape(matrix.shape)
+
+    values, vectors = np.linalg.eigh(transposed(rho))
+    return -transposed(compose(np.ones(max(int((values < 0).sum()), 1)), vectors))
+
+
+def held_out_negativity(counts: Counts, confidence: float) -> float:
+    """A lower bound on the negativity of two sites, which is 0 if none is shown."""
+    with suppress(MubtomoError):  # Too few shots may leave a part with no estimate.
+        choosing, testing = split_counts(counts)
+        witness = negativity_witness(choosing.measurement.invert(choosing.table), counts.sites)
+        return max(_least_value(testing, witness, confidence), 0)
+    return 0.0
+
+
+def vanishes_near_white_noise(metric: Callable[[Complexes], float], fitted: Complexes) -> bool:
+    """Whether the function is 0 on very mixed states, as every measure of entanglement is."""
+    with suppress(Exception):  # The user's function need not be defined there.
+        return abs(metric(_mixed(fitted, _NEAR_WHITE))) < _ZERO
+    return False
+
+
+def proves_positive(
+    counts: Counts, metric: Callable[[Complexes], float], confidence: float
+) -> bool:
+    """Whether the counts rule out every state on which a measure of entanglement is 0.
+
+    Those states form a convex set around white noise. The witness is the function's gradient just
+    outside that set, on the way to the estimate, where its tangent plane has the set on one side.
+    """
+    with suppress(MubtomoError):  # The counts may not determine the witness.
+        choosing, testing = split_counts(counts)
+        estimate = nearest_state(choosing.measurement.invert(choosing.table))[0]
+        if metric(estimate) < _ZERO:
+            return False
+        inside, outside = 0.0, 1.0
+        for _ in range(_BISECTIONS):
+            middle = (inside + outside) / 2
+            is_inside = metric(_mixed(estimate, middle)) < _ZERO
+            inside, outside = (middle, outside) if is_inside else (inside, middle)
+        point = _mixed(estimate, inside + _PAST_THE_EDGE * (1 - inside))
+        gradient = _gradient(metric, point)
+        witness = gradient - np.vdot(gradient, point).real * np.eye(counts.dim)
+        return _least_value(testing, witness, confidence) > 0
+    return False
+
+
+def _least_value(counts: Counts, witness: Complexes, confidence: float) -> float:
+    """The interval's lower end, less what the witness owes to an estimate that is no state.
+
+    A readout that favours one outcome gives even a product state negative eigenvalues, and its
+    partial transpose with them. For any state, the witness's negative part has a mean of at most 0.
+    """
+    values, vectors = np.linalg.eigh(witness)
+    negative_part = -compose(np.maximum(-values, 0), vectors)
+    excess = np.vdot(negative_part, counts.measurement.invert(counts.table)).real
+    return linear_interval(counts, witness, confidence).low - max(float(excess), 0)
+
+
+def _mixed(rho: Complexes, share: float) -> Complexes:
+    return share * rho + (1 - share) * np.eye(len(rho)) / len(rho)
+
+
+def _gradient(metric: Callable[[Complexes], float], point: Complexes) -> Complexes:
+    """By finite differences among matrices of trace 1."""
+    dim, value = len(point), metric(point)
+    step, derivatives = _DIFFERENCE_STEP * np.linalg.eigvalsh(point)[0], np.empty(point.size)
+    for position in track(range(point.size), "Finding a witness"):
+        # A Hermitian matrix is fixed by the sum of its real and imaginary parts.
+        half = np.eye(1, point.size, position).reshape(dim, dim) * (1 + 1j) / 2
+        direction = half + half.conj().T
+        direction -= direction.trace() * np.eye(dim) / dim
+        derivatives[position] = (metric(point + step * direction) - value) / step
+    half = derivatives.reshape(dim, dim) * (1 + 1j) / 2
+    return half + half.conj().T

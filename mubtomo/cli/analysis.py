@@ -86,15 +86,17 @@ class Analysis(FromArguments):
 
         self._write(self.save, lambda path: save_with_backup(data, path))
 
-    def show_loaded(self, data: "Data", title: str, flip_r: bool = False, **extra: object) -> None:
+    def show_loaded(
+        self, data: "Data", title: str, *, flip_r: bool = False, run_file: Path | None = None
+    ) -> None:
         """For data that a file or an earlier run held."""
         from mubtomo.cli.inputs import read_target
 
         self.keep(data)
-        self.show(data, self.method, read_target(self.target, data, flip_r), title, **extra)
+        self.show(data, self.method, read_target(self.target, data, flip_r), title, run_file)
 
-    def show(self, data: Any, method: Any, target: Any, title: str, **extra: object) -> None:
-        """``extra`` holds further keys for the JSON."""
+    def show(self, data: Any, method: Any, target: Any, title: str, run_file: Path | None) -> None:
+        """``run_file`` is that of the run which this command has carried out or collected."""
         from mubtomo.report.result import SummaryRequest
         from mubtomo.studies.estimation import estimate
 
@@ -111,7 +113,8 @@ class Analysis(FromArguments):
         warnings = tuple(dict.fromkeys([*summary.warnings, *take_warnings()]))
         summary = replace(summary, warnings=warnings)
         if self.as_json:
-            o.print_json(summary.to_dict() | extra)
+            run = {"run_file": str(run_file), "complete": data.origin.complete} if run_file else {}
+            o.print_json(summary.to_dict() | run)
         else:
             print(summary)
         if drawn:
@@ -132,7 +135,7 @@ class Analysis(FromArguments):
             print(f"Wrote {', '.join(self._written)}")
         # The exit status tells a script when an output failed, or the data are partial.
         wanted = sum(path is not None for path in (self.save, self.plot, self.report))
-        if len(self._written) < wanted or extra.get("complete") is False:
+        if len(self._written) < wanted or (run_file and not data.origin.complete):
             raise Exit(INCOMPLETE)
 
     def _write(self, path: Path | None, write: Callable[[Path], None]) -> None:

@@ -34,6 +34,4 @@ def fetch(
         timeout=timeout,
         condition=o.condition(condition),
     )
-    analysis.show_loaded(
-        counts, run_file.name, run_file=str(run_file), complete=counts.origin.complete
-    )
+    analysis.show_loaded(counts, run_file.name, run_file=run_file)

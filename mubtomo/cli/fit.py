@@ -72,4 +72,6 @@ def fit(
 
     analysis.protect(file)
     converted = {"letters": o.numbers(letters, "--letters", 1), "bases": bases or None}
-    analysis.show_loaded(read_source(file, Options.among(locals() | converted)), file.name, flip_r)
+    analysis.show_loaded(
+        read_source(file, Options.among(locals() | converted)), file.name, flip_r=flip_r
+    )

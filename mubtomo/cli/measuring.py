@@ -38,7 +38,9 @@ class RunFlags(FromArguments):
     seed: Annotated[int | None, Option(help="The same seed gives the same result.")] = None
     noise: Annotated[str, Option(help=_NOISE)] = "none"
     calibrate: Annotated[bool | None, Option(help=_CALIBRATE)] = None
-    calibration_shots: Annotated[str | None, Option(help="For each calibration circuit.")] = None
+    calibration_shots: Annotated[
+        str | None, Option(help="For each calibration circuit; it turns --calibrate on.")
+    ] = None
     twirls: Annotated[int, Option(help="Split each circuit's shots over so many Pauli twirls.")] = 0
     qubits: Annotated[str | None, Option(help=_QUBITS)] = None
     condition: o.Condition = None
@@ -62,7 +64,8 @@ class RunFlags(FromArguments):
             raise MubtomoError(
                 "--layout, --preview, --run-file, --no-wait and --timeout need --backend"
             )
-        service, noise = self.backend and as_service(self.backend), named_noise(self.noise)
+        service = None if self.backend is None else as_service(self.backend)
+        noise = named_noise(self.noise)
         noisy = service.noisy if service else noise is not None
         wanted = noisy or self.calibration_shots is not None
         values: dict[str, Any] = vars(self) | {
@@ -107,9 +110,8 @@ def measure_and_show(
     method = experiment.checked_method(analysis.method, analysis.settings, options)
     if options.target is None and ideal_name and (ideal := experiment.ideal(options)) is not None:
         options = replace(options, target=Target(ideal, ideal_name))
-    extra: dict[str, Any] = {"seed": options.seed}
     if options.backend is None:
-        data = experiment.simulate(options)
+        path, data = None, experiment.simulate(options)
     else:
         path = flags.run_file or hardware.default_run_file()
         options = replace(options, run_file=path)
@@ -123,8 +125,7 @@ def measure_and_show(
             return o.show(advice, {"run_file": str(path)}, analysis.as_json)
         print(f"Run file: {path}", file=sys.stderr)
         data = hardware.execute(planned, options)
-        extra |= {"run_file": str(path), "complete": data.origin.complete}
     analysis.keep(data)
     target = options.target and experiment.as_target(options.target, data.sites, options.levels)
     title = name if options.backend is None else f"{name} on {options.backend.name}"
-    return analysis.show(data, method, target, title, **extra)
+    return analysis.show(data, method, target, title, path)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,15 @@ from mubtomo.states.carriers import carrier_count
 from mubtomo.support.arrays import Reals
 from mubtomo.support.errors import MubtomoError, brief, warn
 from mubtomo.support.files import PathLike
+
+
+class Remarks(NamedTuple):
+    """What all data carry beside their counts."""
+
+    metadata: Mapping[str, Any] | None
+    origin: Origin | None
+    notes: Iterable[str]
+    warnings: Iterable[str]
 
 
 class Data(ABC):
@@ -56,11 +65,11 @@ class Data(ABC):
 
     @abstractmethod
     def _arguments(self) -> dict[str, Any]:
-        """The constructor's arguments, apart from the metadata, origin, notes and warnings."""
+        """The constructor's arguments, apart from the `Remarks`."""
 
     @abstractmethod
     def _document(self) -> dict[str, Any]:
-        """The format, the version and the entries of the saved file, apart from those four."""
+        """The format, the version and the entries of the saved file, apart from those."""
 
     @abstractmethod
     def _added(self, other: Self) -> tuple[Self, bool]:
@@ -131,18 +140,17 @@ class Data(ABC):
     ) -> Self:
         """Internal. The same data, with more known of their origin and more remarks."""
         origin = origin or Origin()
+        metadata = self.metadata | origin.as_metadata()
+        notes, warnings = (*self.notes, *notes), (*self.warnings, *warnings)
         return self.with_remarks(
-            self.metadata | origin.as_metadata(),
-            replace(self.origin, **origin.known()),
-            (*self.notes, *notes),
-            (*self.warnings, *warnings),
+            Remarks(metadata, replace(self.origin, **origin.known()), notes, warnings)
         )
 
-    def with_remarks(self, *remarks: Any) -> Self:
-        """Internal. A copy that shares the arrays, with other metadata, origin, notes, warnings."""
+    def with_remarks(self, remarks: Remarks) -> Self:
+        """Internal. A copy that shares the arrays, and has other remarks."""
         copy = object.__new__(type(self))
         vars(copy).update(vars(self))
-        copy._set_remarks(*remarks)
+        copy._set_remarks(remarks)
         return copy
 
     def save(self, path: PathLike) -> None:
@@ -150,25 +158,20 @@ class Data(ABC):
         remarks = self._remarks() | {"origin": self.origin.saved_form()}
         counts_file.write_document(path, self._document() | remarks)
 
-    def _set_remarks(
-        self,
-        metadata: Mapping[str, Any] | None,
-        origin: Origin | None,
-        notes: Iterable[str],
-        warnings: Iterable[str],
-    ) -> None:
+    def _set_remarks(self, remarks: Remarks) -> None:
+        metadata, origin, notes, warnings = remarks
         object.__setattr__(self, "metadata", metadata)
         vars(self).update(origin=origin or Origin(), notes=texts(notes), warnings=texts(warnings))
 
     def _remarks(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("metadata", "origin", "notes", "warnings")}
+        return {name: getattr(self, name) for name in Remarks._fields}
 
     def __add__(self, other: Self) -> Self:
         """The data of both runs. They must be of the same experiment."""
         if type(other) is not type(self):
             return NotImplemented
         total, same_noise = self._added(other)
-        total = total.with_remarks(*shared_remarks([self, other]))
+        total = total.with_remarks(shared_remarks([self, other]))
         if same_noise:
             return total
         warning = (
@@ -208,9 +211,9 @@ def require_data(data: object, *, mitigate: bool = True) -> Data:
     return data if mitigate else data.without_calibration()
 
 
-def shared_remarks(runs: Sequence[Data]) -> tuple[Any, ...]:
-    """The metadata, origin, notes and warnings of data that are put together from these."""
-    return (
+def shared_remarks(runs: Sequence[Data]) -> Remarks:
+    """For data that are put together from these."""
+    return Remarks(
         agreed_entries([run.metadata for run in runs]),
         Origin.shared_by([run.origin for run in runs]),
         [note for run in runs for note in run.notes],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mubtomo.data.base import Data, require_data, texts
+from mubtomo.data.base import Data, Remarks, require_data, texts
 from mubtomo.data.counts_file import restored_measurement, saved_measurement
 from mubtomo.data.origin import Origin
 from mubtomo.measurement.base import Measurement
@@ -118,7 +118,7 @@ class Counts(Data):
             leakage=lost,
             calibration=measurement.calibration,
         )
-        self._set_remarks(metadata, origin, notes, warnings)
+        self._set_remarks(Remarks(metadata, origin, notes, warnings))
 
     @property
     def dim(self) -> int:
@@ -218,8 +218,8 @@ def require_counts(counts: object, *, mitigate: bool = True) -> Counts:
     data = require_data(counts, mitigate=mitigate)
     if not isinstance(data, Counts):
         raise MubtomoError(
-            f"this needs one state's Counts, and got {type(data).__name__}; estimate them and use "
-            "the result's own methods, or take some sites' counts with records.marginal([0, 1])"
+            f"this needs one state's Counts, and got {type(data).__name__}; add such runs with +, "
+            "and use the methods of their estimate, or for a survey records.marginal([0, 1])"
         )
     return data
 

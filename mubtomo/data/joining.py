@@ -71,4 +71,4 @@ def join(runs: Iterable[Counts]) -> Counts:
         f"run {number} is noisy and has no calibration, so the figures include its readout error"
         for number in (uncalibrated if total.calibration else ())
     ]
-    return total.with_remarks(*shared_remarks(listed)).annotated(warnings=warnings)
+    return total.with_remarks(shared_remarks(listed)).annotated(warnings=warnings)

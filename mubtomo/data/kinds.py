@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any, ClassVar, NamedTuple
 
-from mubtomo.data.base import Data
+from mubtomo.data.base import Data, Remarks
 from mubtomo.data.origin import Origin
 from mubtomo.states.target import Target
 from mubtomo.support.errors import MubtomoError, brief
@@ -146,5 +146,5 @@ def restore_data(document: Mapping[str, Any]) -> Data:
         data = kind_named(name).restore(document)
         notes, warnings = document.get("notes", ()), document.get("warnings", ())
         return data.with_remarks(
-            document.get("metadata"), Origin.of_file(document), notes, warnings
+            Remarks(document.get("metadata"), Origin.of_file(document), notes, warnings)
         )

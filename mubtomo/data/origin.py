@@ -61,7 +61,8 @@ class Origin:
             return cls(**entry | {"target": restore_target(entry.get("target"))})
         metadata = dict(document.get("metadata") or {})
         # A laboratory may have a key "backend" too, but only our runs have these beside it.
-        if "backend" in metadata and metadata.keys() & {"noisy", "complete"}:
+        is_simulation = metadata.get("backend") in (AER, FAST_TRANSFORM) and "noisy" in metadata
+        if is_simulation or metadata.keys() >= {"backend", "qubits", "complete"}:
             metadata.setdefault("noisy", may_be_noisy(metadata["backend"]))
         else:
             metadata = {key: metadata.get(key) for key in ("source", "polarised", "read_with")}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mubtomo.data.base import Data, texts
+from mubtomo.data.base import Data, Remarks, texts
 from mubtomo.data.counts import Counts
 from mubtomo.data.counts_file import restored_measurement, saved_measurement
 from mubtomo.data.origin import Origin
@@ -119,7 +119,7 @@ class ProcessCounts(Data):
             _used=used,
             _as_state=as_state,
         )
-        self._set_remarks(metadata, origin, notes, (*texts(warnings), *as_state.warnings))
+        self._set_remarks(Remarks(metadata, origin, notes, (*texts(warnings), *as_state.warnings)))
 
     @property
     def dim(self) -> int:

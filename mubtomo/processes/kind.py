@@ -26,7 +26,7 @@ from mubtomo.processes.losses import with_known_losses
 from mubtomo.processes.result import ProcessEstimate
 from mubtomo.processes.summary import summarise
 from mubtomo.states.channels import Channel, as_choi, kraus_of_choi, trace_output
-from mubtomo.states.target import Target, checked_target
+from mubtomo.states.target import Target, checked_target, value_of
 from mubtomo.support.arrays import Complexes
 from mubtomo.support.errors import MubtomoError, brief, warn
 
@@ -48,9 +48,10 @@ class ProcessTomography(Kind):
 
         planned = preview_channel(self.channel, self.scheme, self.inputs, options)
         if options.target is None:
-            name = self.channel if isinstance(self.channel, str) else "the gate, without noise"
+            is_named = isinstance(self.channel, str) and options.qubits is None
+            name = self.channel if is_named else "the gate, without noise"
             with suppress(MubtomoError):  # A backend can run circuits that are too much for Aer.
-                planned._record.target = Target(self.ideal(options), name)
+                return planned.remembering(Target(self.ideal(options), name))
         return planned
 
     def simulate(self, options: Any) -> ProcessCounts:
@@ -64,8 +65,11 @@ class ProcessTomography(Kind):
         return kraus_of_choi(ideal_choi(self.channel, self.scheme, options))
 
     def benchmark(self, options: Any) -> Benchmark:
-        operators = self.ideal(options)
-        truth = as_choi(operators) / len(operators[0])
+        from mubtomo.processes.simulation import ideal_choi
+
+        choi = ideal_choi(self.channel, self.scheme, options)
+        operators = kraus_of_choi(choi)
+        truth = choi / len(operators[0])
         if truth.trace().real < 1 - 1e-6:
             raise MubtomoError("a comparison needs channels that lose nothing")
         exact = ProcessTomography(operators, self.scheme).simulate(options).as_counts()
@@ -105,7 +109,7 @@ class ProcessTomography(Kind):
     @staticmethod
     def fit(data: ProcessCounts, estimator: Estimator, target: Target | None) -> ProcessEstimate:
         state = run_estimator(estimator, data.as_counts())
-        return ProcessEstimate(data, True, state, target and target.value, target)
+        return ProcessEstimate(data, True, state, value_of(target), target)
 
     @staticmethod
     def fit_with_loss(
@@ -113,7 +117,7 @@ class ProcessTomography(Kind):
     ) -> ProcessEstimate:
         data = with_known_losses(data)
         state = run_estimator(estimator, data.as_counts(lossy=True))
-        return ProcessEstimate(data, False, state, target and target.value, target)
+        return ProcessEstimate(data, False, state, value_of(target), target)
 
     @classmethod
     def refitting(cls, data: ProcessCounts, method: Any, metric: Any) -> tuple[Estimator, Any]:

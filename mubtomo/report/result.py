@@ -90,7 +90,7 @@ class Result:
         return replace(
             own,
             figures=figures + own.figures,
-            document=document | {"metadata": data.metadata},
+            document=document | {"seed": data.origin.seed, "metadata": data.metadata},
             notes=(*data.notes, *own.notes, *_mitigation_notes(data)),
             warnings=tuple(dict.fromkeys(warnings)),
         )

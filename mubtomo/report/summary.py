@@ -76,7 +76,12 @@ class Summary:
         return f"<div>{html}</div>"
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(vars(self).get("findings"), name)
+        if not hasattr(findings := vars(self).get("findings"), name):
+            raise AttributeError(f"this summary has no {name}; to_dict() has all of its figures")
+        return getattr(findings, name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *getattr(self.findings, "__dict__", ())]
 
 
 def system_name(sites: Sequence[int]) -> str:

@@ -16,8 +16,9 @@ from mubtomo.inference.result import Estimate
 from mubtomo.inference.uncertainty import intervals, purity
 from mubtomo.measurement.scheme import Scheme, SchemeLike
 from mubtomo.states.arrays import State, as_state
+from mubtomo.states.foreign import is_circuit
 from mubtomo.states.named import named_state
-from mubtomo.states.target import Target, checked_target
+from mubtomo.states.target import Target, checked_target, value_of
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class StateTomography(Kind):
             # For a subset of the qubits, use the target as the guide.
             is_whole = options.qubits is None or options.target is None
             guide = self.state if is_whole else options.target
-            method = _guided(*sized_state(_value(guide), self.scheme, options))
+            method = _guided(*sized_state(value_of(guide), self.scheme, options))
         return super().checked_method(method, settings, options)
 
     @staticmethod
@@ -73,7 +74,11 @@ class StateTomography(Kind):
                 state = named_state(state, sites, levels=levels or 2)
             return as_state(state, sites)
 
-        return checked_target(target, check, "the given state")
+        checked = checked_target(target, check, "the state of the given circuit")
+        if isinstance(target, str | Target) or is_circuit(target):
+            return checked
+        form = "state vector" if checked.value.ndim == 1 else "density matrix"
+        return replace(checked, name=f"the given {form}")
 
     @staticmethod
     def estimator(
@@ -82,7 +87,7 @@ class StateTomography(Kind):
         if data is None:
             return as_estimator(method, 2, settings)
         if is_guided(method) and guide is not None:
-            method = _guided(_value(guide), list(data.sites))
+            method = _guided(value_of(guide), list(data.sites))
         elif method is None and "rank" not in settings:
             method = data.measurement.default_method
         return as_estimator(method, data.dim, settings)
@@ -110,7 +115,3 @@ def _guided(guide: State, scheme: SchemeLike | None) -> Guided:
     from mubtomo.execution.circuits.preparation import preparing_circuit
 
     return Guided(preparing_circuit(guide, scheme)[0])
-
-
-def _value(guide: Any) -> State:
-    return guide.value if isinstance(guide, Target) else guide

@@ -53,6 +53,8 @@ def state_array(state: State, sites: Sequence[int] = ()) -> Complexes:
     """The state's vector or square matrix, checked for shape alone."""
     if isinstance(state, list | tuple) and any(map(is_circuit, state)):
         raise MubtomoError(f"one state is needed, and got {len(state)} circuits; loop over them")
+    if hasattr(state, "choi"):
+        raise MubtomoError("a state is needed, and this is a process; use its own methods")
     if isinstance(state, str):
         data = named_state(state, sites)
     else:
@@ -95,7 +97,7 @@ def known_sites(state: State) -> tuple[int, ...]:
     if isinstance(state, _SitedMatrix):
         return state.sites
     if hasattr(state, "counts"):
-        return tuple(state.counts.scheme.sites)
+        return state.counts.sites
     return own_sites(state)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from mubtomo.states.foreign import is_circuit
 from mubtomo.support.errors import collected_warnings
 
 
@@ -22,11 +21,15 @@ class Target:
         return self.value
 
 
+def value_of(target: Any) -> Any:
+    """Of a `Target`. Anything else is a target's value already, or None."""
+    return target.value if isinstance(target, Target) else target
+
+
 def checked_target(given: Any, check: Callable[[Any], Any], description: str) -> Target:
     """The target with its value checked. ``description`` names one that has no name of its own."""
     if not isinstance(given, Target):
-        name = "the given circuit" if is_circuit(given) else description
-        given = Target(given, given.strip() if isinstance(given, str) else name)
+        given = Target(given, given.strip() if isinstance(given, str) else description)
     with collected_warnings() as warnings:
         value = check(given.value)
     return Target(value, given.name, (*given.warnings, *warnings))

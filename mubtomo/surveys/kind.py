@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from mubtomo.data.kinds import Kind
-from mubtomo.states.arrays import State
-from mubtomo.states.target import Target, checked_target
+from mubtomo.states.arrays import State, as_state
+from mubtomo.states.named import split_name
+from mubtomo.states.target import Target, checked_target, value_of
 from mubtomo.support.errors import MubtomoError
 from mubtomo.surveys import intervals
 from mubtomo.surveys.decoding import survey_records
@@ -48,16 +49,16 @@ class Survey(Kind):
 
     @staticmethod
     def as_target(target: Any, sites: Sequence[int], levels: int | None = None) -> Target:
-        """A name of many qubits must never become a vector, so it is checked only when used."""
+        def check(value: Any) -> Any:
+            if isinstance(value, bytes):
+                from mubtomo.compiler.circuit_files import from_qpy
 
-        def unpacked(value: Any) -> Any:
-            if not isinstance(value, bytes):
-                return value
-            from mubtomo.compiler.circuit_files import from_qpy
+                return from_qpy(value)[0]
+            # A name of many qubits must never become a vector.
+            is_ket = isinstance(value, str) and split_name(value) is None
+            return as_state(value, sites) if is_ket else value
 
-            return from_qpy(value)[0]
-
-        return checked_target(target, unpacked, "the given state")
+        return checked_target(target, check, "the given state")
 
     @staticmethod
     def run_target(target: Target, sites: Sequence[int]) -> Target:
@@ -74,7 +75,7 @@ class Survey(Kind):
 
     @staticmethod
     def fit(data: Records, estimator: None, target: Target | None) -> SurveyEstimate:
-        return SurveyEstimate(data, target and target.value, target)
+        return SurveyEstimate(data, value_of(target), target)
 
     @staticmethod
     def illustrate(result: SurveyEstimate, target: Target | None) -> Any:

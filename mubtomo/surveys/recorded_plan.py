@@ -50,9 +50,11 @@ class RecordedPlan:
     def __add__(self, other: "RecordedPlan") -> "RecordedPlan":
         stabilisers = None
         if self.stabilisers is not None or other.stabilisers is not None:
-            if not self.target_fingerprint or self.target_fingerprint != other.target_fingerprint:
+            is_known = self.target_fingerprint or self.stabilisers == other.stabilisers
+            if not is_known or self.target_fingerprint != other.target_fingerprint:
                 raise MubtomoError(
-                    "records of stabilisers add only when both are known to sample one target's"
+                    "records of stabilisers add only when both are known to sample one target's, "
+                    "which files from before version 0.3 do not say; analyse each on its own"
                 )
             stabilisers = [*(self.stabilisers or ()), *(other.stabilisers or ())]
         all_pairs = self.subsets is None or other.subsets is None

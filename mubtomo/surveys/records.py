@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mubtomo.data.base import Data
+from mubtomo.data.base import Data, Remarks
 from mubtomo.data.counts import Counts
 from mubtomo.data.origin import Origin
 from mubtomo.measurement.base import UndeterminedError
@@ -72,7 +72,7 @@ class Records(Data):
     kind = "survey"
 
     def __post_init__(self) -> None:
-        self._set_remarks(self.metadata, self.origin, self.notes, self.warnings)
+        self._set_remarks(Remarks(self.metadata, self.origin, self.notes, self.warnings))
         blocks = self.scheme.blocks
         if self.calibration is not None and not (
             len(self.calibration) == len(blocks)

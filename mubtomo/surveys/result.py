@@ -93,8 +93,12 @@ class SurveyEstimate(Result):
             )
         return terms
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
+    def to_qiskit(self) -> NoReturn:
+        """Refused, since a survey has no one matrix."""
         raise MubtomoError("a survey has no one matrix; use .pairs, or estimate a marginal")
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
+        self.to_qiskit()
 
     def __repr__(self) -> str:
         return f"<SurveyEstimate of {len(self.counts.sites)} sites>"

@@ -55,6 +55,8 @@ def summarise(result: SurveyEstimate, request: SummaryRequest) -> Summary:
 def _pair_rows(result: SurveyEstimate, request: SummaryRequest, document: dict[str, Any]) -> Rows:
     table = result._pair_rows(request.target, request.confidence)
     wanted, rows = len(result._planned_pairs()), []
+    if request.target is not None:
+        document["pair_fidelity"] = []
     for metric in measured_metrics(table):
         values = by_pair(table, metric)
         document[f"pair_{metric}"] = [{"sites": list(p), "value": v} for p, v in values.items()]

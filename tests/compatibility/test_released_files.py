@@ -57,3 +57,22 @@ def test_released_records_keep_their_plans(cli):
     shadow = mt.load(SAVED / "records-1-shadow.json")
     matching = sum(setting[1] == "Z" for setting in shadow.settings)
     assert np.allclose(shadow.expectations(["Z1"]), -3 * matching / 300)
+
+
+def test_a_released_comparison_of_a_gate_resumes(cli):
+    saved = (SAVED / "comparison-1-process.csv").read_text()
+    Path("sweep.csv").write_text(saved)
+    cli(
+        "compare",
+        "x",
+        "--process",
+        "--shots",
+        1000,
+        "--repeats",
+        1,
+        "--seed",
+        1,
+        "--out",
+        "sweep.csv",
+    )
+    assert Path("sweep.csv").read_text() == saved

@@ -148,7 +148,7 @@ def test_a_preview_is_tailored_keeps_its_mirrors_and_submits_nothing():
     )
     assert sum(c.count_ops().get("cx", 0) for c in planned.circuits[17:]) == 2 * 51
     assert planned.jobs == 6
-    assert "jobs             5" in str(planned)
+    assert "jobs             6" in str(planned)
 
 
 def test_the_best_qubits_are_chosen():

@@ -80,7 +80,7 @@ def test_runs_add_with_their_calibrations(kind):
     with pytest.raises(mt.MubtomoError, match="only one of these runs is calibrated"):
         first + second.without_calibration()
     with pytest.warns(mt.MubtomoWarning, match="different noise"):
-        first + measured(kind, 3, noise_model="0.02:0.3", calibrate=True)
+        first + measured(kind, 3, noise_model="0.02:0.08", calibrate=True)
 
 
 def test_added_shadows_average_the_shots_of_both():

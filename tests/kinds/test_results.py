@@ -63,7 +63,11 @@ def test_a_survey_s_pairs_are_rows_of_numbers():
     circuit.s(2)
     records = mt.survey(circuit, mt.Marginals(size=2), shots=20_000, seed=1)
     expected = [[0, 1, 0, 1], [0, 2, 0, 1], [1, 2, 0.48, 1]]
-    assert np.allclose(mt.estimate(records, target=circuit).pairs, expected, atol=0.02)
+    for target in (circuit, qi.Statevector(circuit)):
+        table = np.array(mt.estimate(records, target=target).pairs)
+        assert np.allclose(table[:, :4], expected, atol=0.02)
+    with pytest.raises(mt.MubtomoError, match="cannot read the state"):
+        mt.estimate(records, target="nonsense")
     assert np.isnan([row.fidelity for row in mt.estimate(records).pairs]).all()
     with pytest.raises(mt.MubtomoError, match="takes no method"):
         mt.estimate(records, "mle")
@@ -127,3 +131,23 @@ def test_the_smaller_results_show_their_text_in_a_notebook():
     results = [mt.fidelity_interval(counts, "bell"), mt.goodness_of_fit(counts), comparison]
     for result in [*results, mt.schmidt_bound(counts), mt.preview("bell", "aer")]:
         assert str(result) in result._repr_html_()
+
+
+def test_a_process_is_no_state():
+    process = mt.process_tomography("x", seed=1)
+    for metric in (mt.concurrence, mt.purity, mt.negativity, lambda p: mt.fidelity(p, p)):
+        with pytest.raises(mt.MubtomoError, match="this is a process"):
+            metric(process)
+
+
+def test_a_survey_of_qutrits_compares_its_pairs_with_a_whole_state():
+    vector = random_vector(27)
+    records = mt.survey(vector, mt.Marginals(), levels=3, shots=2000, seed=1)
+    for target in (vector, np.outer(vector, vector.conj())):
+        assert min(row.fidelity for row in mt.estimate(records, target=target).pairs) > 0.93
+
+
+def test_a_summary_keeps_its_released_attributes():
+    summary = mt.tomography("bell", seed=1).summary(np.eye(4)[0])
+    assert (summary.target.name, summary.target.rho[0]) == ("the given state vector", 1)
+    assert 0.5 in summary.fidelity_interval and "fit_test" in dir(summary)

@@ -150,3 +150,10 @@ def test_useless_mitigation_is_warned_of_before_and_after():
         device.target.update_instruction_properties("measure", (qubit,), poor)
     with pytest.warns(mt.MubtomoWarning, match="will multiply their shot noise"):
         mt.preview_survey("ghz:5", plan, device, shots=100, calibrate=True)
+
+
+def test_two_settings_of_one_stabiliser_give_an_interval_that_says_nothing():
+    records = mt.survey("ghz:3", mt.Stabilisers("ghz:3", count=2), shots=100, seed=3)
+    assert len(set(records.plan.stabilisers)) == 1
+    interval = mt.fidelity_interval(records, "ghz:3")
+    assert (interval.low, interval.high) == pytest.approx((0, 1), abs=1e-9)

@@ -48,7 +48,7 @@ def plan_run(experiment: Kind, options: RunOptions) -> Preview:
     if options.target is not None and has_file:
         sites = planned.scheme.sites
         target = experiment.as_target(options.target, sites, options.levels)
-        planned._record.target = experiment.run_target(target, sites)
+        return planned.remembering(experiment.run_target(target, sites))
     return planned
 
 

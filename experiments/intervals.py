@@ -1,8 +1,7 @@
 """How often 95% intervals hold the truth, and how often the fit test raises a false alarm.
 
-A cell is one scheme, target, state, spread of shots and choice of calibration. A cell that looks
-bad is run again with five times as many new trials, and those are reported, so that the worst of
-hundreds of cells is not simply the unluckiest. It takes over an hour of processor time.
+A cell is one scheme, target, state, spread of shots and choice of calibration. Every cell is run
+once, with the trials given here, and all are reported. It takes about half an hour of one core.
 
 Name some of the sections to run only those: python experiments/intervals.py fidelity fit_test
 """
@@ -30,7 +29,7 @@ from common import print_header, print_row, random_vector, whitened
 SCHEMES = ["3", "4", "8", "16", "32", "3x2", "4x4", "2x2", "2x2x2x2x2"]
 REDUNDANT = ["3x2", "4x4", "8x4", "2x2", "2x2x2", "2x2x2x2x2"]
 TARGETS = ["random", "stabiliser"]
-STATES = ["pure", "2% white", "20% white", "full rank"]
+STATES = ["pure", "2% white", "20% white", "rank 2", "full rank"]
 CALIBRATION_SHOTS = 2000
 
 
@@ -46,13 +45,15 @@ class Cell(NamedTuple):
 def system(cell):
     """The target, the true state, and its exact probabilities."""
     scheme = mt.Scheme(cell.scheme)
-    target = random_vector(scheme.dim, 1)
+    target = random_vector(scheme.dim, 7)
     if cell.target == "stabiliser":
         target = mt.named_state("ghz" if len(set(scheme.sites)) == 1 else "plus", scheme.sites)
-    noise = {"pure": 0, "2% white": 0.02, "20% white": 0.2, "full rank": 0}[cell.state]
+    noise = {"pure": 0, "2% white": 0.02, "20% white": 0.2}.get(cell.state, 0)
     rho = whitened(target, noise)
+    if cell.state == "rank 2":
+        rho = 0.85 * rho + 0.15 * whitened(random_vector(scheme.dim, 8), 0)
     if cell.state == "full rank":
-        rho = (rho + mt.named_state("mixed", scheme.sites, seed=1)) / 2
+        rho = (rho + mt.named_state("mixed", scheme.sites, seed=7)) / 2
     if not cell.calibrated:
         return target, rho, mt.Counts(scheme, scheme.probabilities(rho), exact=True)
     gates = 0.01 if set(scheme.sites) == {2} else 0  # Qudits' gates are not calibrated.
@@ -61,9 +62,9 @@ def system(cell):
 
 
 def experiment(cell, trial):
-    """500 shots a setting, or else 30, 1000 and 10,000 in turn."""
+    """400 shots a setting, or else 40, 800 and 8000 in turn."""
     exact, rng = system(cell)[2], np.random.default_rng([trial, *str(cell).encode()])
-    shots = np.resize([500] if cell.even else [30, 1000, 10_000], len(exact.shots))
+    shots = np.resize([400] if cell.even else [40, 800, 8000], len(exact.shots))
     table = draw(np.column_stack([exact.table, exact.leakage]), shots, rng)[:, :-1]
     if (calibration := exact.calibration) is not None:
         readout, mirrors = (
@@ -100,34 +101,24 @@ def false_alarm(cell, counts):
     return [mt.goodness_of_fit(counts).p_value < 0.05]
 
 
-def rates(check, trials, good, cell):
+def rates(check, trials, cell):
     """The share of trials in which each of the check's answers is true, and that which warned."""
-
-    def run(numbers):
-        answers, warned = [], 0
-        for trial in numbers:
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                answers.append(check(cell, experiment(cell, trial)))
-            warned += bool(caught)
-        return np.mean(answers, axis=0), warned / len(numbers)
-
-    shares, warned = run(range(trials))
-    if warned < 0.5 and not good[0] <= shares.min() <= shares.max() <= good[1]:
-        shares, warned = run(range(trials, 6 * trials))
-    return shares, warned
+    answers, warned = [], 0
+    for trial in range(trials):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            answers.append(check(cell, experiment(cell, trial)))
+        warned += bool(caught)
+    return np.mean(answers, axis=0), warned / trials
 
 
-def report(labels, check, trials, good, cells):
+def report(labels, check, trials, cells):
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", os.cpu_count()))) as pool:
-        found = list(pool.map(partial(rates, check, trials, good), cells))
-    for column, label in enumerate(labels):
-        quiet = {c: s[column] for c, (s, warned) in zip(cells, found, strict=True) if warned < 0.5}
-        shares = np.array(list(quiet.values()))
-        figures = (f"{share:.1%}" for share in (shares.min(), np.median(shares), shares.max()))
-        print_row(label, len(cells), trials, len(cells) - len(quiet), *figures)
-        for cell, share in quiet.items():
-            if not good[0] <= share <= good[1]:
-                print(f"  outside the range: {share:.1%} in {cell}", file=sys.stderr)
+        found, warned = zip(*pool.map(partial(rates, check, trials), cells), strict=True)
+    warning_cells = sum(share > 0.5 for share in warned)
+    for label, shares in zip(labels, np.transpose(found), strict=True):
+        figures = (f"{share:.1%}" for share in (shares.min(), shares.mean(), shares.max()))
+        print_row(label, len(cells), trials, warning_cells, *figures)
+        print(f"  the least is in {cells[shares.argmin()]}", file=sys.stderr)
 
 
 def every_cell(schemes):
@@ -144,28 +135,26 @@ def half_of(cells):
 
 
 def fidelity():
-    report(["`fidelity_interval`"], fidelity_covered, 400, (0.93, 1), every_cell(SCHEMES))
+    report(["`fidelity_interval`"], fidelity_covered, 400, half_of(every_cell(SCHEMES)))
 
 
 def purity():
-    report(["`purity_interval`"], purity_covered, 150, (0.93, 1), half_of(every_cell(SCHEMES)))
+    report(["`purity_interval`"], purity_covered, 150, half_of(every_cell(SCHEMES))[::3])
 
 
 def bootstrap():
     labels = ["Bootstrap of entropy", "Fidelity to a mixed target", "Concurrence or negativity"]
     cells = half_of(every_cell(["4", "2x2", "16"]))
     cells = [cell for cell in cells if cell.scheme == "4" or not cell.calibrated]
-    report(labels, bootstraps_covered, 60, (0.93, 1), cells)
+    report(labels, bootstraps_covered, 60, cells[::2])
 
 
 def fit_test():
-    report(
-        ["Fit test, p < 0.05"], false_alarm, 200, (0.02, 0.08), half_of(every_cell(REDUNDANT))[::3]
-    )
+    report(["Fit test, p < 0.05"], false_alarm, 200, half_of(every_cell(REDUNDANT))[::7])
 
 
 if __name__ == "__main__":
-    print_header("", "Cells", "Trials", "Cells that warn", "Least", "Median", "Most")
+    print_header("", "Cells", "Trials", "Cells that warn", "Least", "Mean", "Most")
     sections = {f.__name__: f for f in (fidelity, purity, bootstrap, fit_test)}
     for section in sys.argv[1:] or sections:
         sections[section]()

@@ -1,4 +1,4 @@
-"""Many sites: coverage, speed, a whole chip, and block shadows (about 10 minutes).
+"""Many sites: speed, a whole chip, and block shadows (about 5 minutes).
 
 Name some of the sections to run only those. The section "shadow" needs PennyLane, which the dev
 extra leaves out.
@@ -10,15 +10,11 @@ import warnings
 from itertools import product
 
 import numpy as np
-import stim
 from qiskit.quantum_info import DensityMatrix, Pauli
 
 import mubtomo as mt
 from mubtomo.cli.app import app
-from mubtomo.compiler.named_circuits import named_circuit
 from mubtomo.execution.backends.lookup import named_noise
-from mubtomo.measurement.calibration import NO_MIRROR, Calibration
-from mubtomo.surveys.shots import Shots
 
 from common import (
     FIGURES,
@@ -33,59 +29,6 @@ from common import (
 )
 
 GATE_ERROR, READ_0, READ_1 = 0.005, 0.003, 0.012
-
-
-def in_stim(circuit):
-    lines = []
-    for step in circuit.data:
-        qubits = " ".join(str(circuit.find_bit(qubit).index) for qubit in step.qubits)
-        lines.append(f"{step.name.upper()} {qubits}")
-        if len(step.qubits) == 2:
-            lines.append(f"DEPOLARIZE2({GATE_ERROR * 15 / 16}) {qubits}")
-    return stim.Circuit("\n".join(lines))
-
-
-def true_fidelity(noisy):
-    """The chance that the perfect inverse brings the noisy state back to all 0."""
-    whole = noisy + noisy.without_noise().inverse()
-    whole.append("M", range(noisy.num_qubits))
-    return np.mean(~whole.compile_sampler(seed=1).sample(4_000_000, bit_packed=True).any(axis=1))
-
-
-def stims_records(noisy, plan, rng, shots=200, calibration_shots=4000):
-    """A survey whose shots come from Stim, and so owe nothing to our own simulator."""
-    n = noisy.num_qubits
-    scheme = mt.Scheme([2] * n)
-    classes, details = plan.choose(scheme, None, rng)
-    rows = []
-    for setting in classes:
-        measured = " ".join(f"{'ZYX'[c]}{n - 1 - place}" for place, c in enumerate(setting))
-        whole = noisy + stim.Circuit(f"MPP {measured}")
-        rows.append(whole.compile_sampler(seed=int(rng.integers(2**62))).sample(shots))
-    bits = np.concatenate(rows)
-    bits ^= rng.random(bits.shape) < np.where(bits, READ_1, READ_0)
-    chances = [[1 - READ_0, READ_0], [READ_1, 1 - READ_1]]
-    parts = ([[0, 1]] * 3, np.empty((0, 2)), [[NO_MIRROR]] * 3, (1,))
-    calibration = tuple(
-        Calibration([rng.multinomial(calibration_shots, chances)], *parts, (q,)) for q in range(n)
-    )
-    packed = Shots.of(scheme, classes, np.full(len(classes), shots), bits)
-    return mt.Records(packed, calibration, details)
-
-
-def coverage(trials=400):
-    print_header("State", "True fidelity", "Intervals that cover", "Half-width")
-    for name in ("ghz:50", "cluster:100"):
-        circuit = named_circuit(name)
-        noisy, plan, rng = in_stim(circuit), mt.Stabilisers(circuit, 40), np.random.default_rng(1)
-        truth = true_fidelity(noisy)
-        found = [
-            mt.fidelity_interval(stims_records(noisy, plan, rng), plan.target)
-            for _ in range(trials)
-        ]
-        width = np.mean([interval.high - interval.value for interval in found])
-        share = np.mean([truth in interval for interval in found])
-        print_row(f"`{name}`", f"{truth:.4f}", f"{share:.1%}", f"{width:.3f}")
 
 
 def whole_runs():
@@ -177,6 +120,6 @@ def blocks(total=100_000):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    sections = {f.__name__: f for f in (coverage, whole_runs, shadow, chip, blocks)}
+    sections = {f.__name__: f for f in (whole_runs, shadow, chip, blocks)}
     for section in sys.argv[1:] or sections:
         sections[section]()

@@ -33,7 +33,7 @@ def bootstrap(
     less, weight in its small eigenvalues as the counts allow.
 
     For a measure of entanglement, such as `negativity`, the interval reaches down to 0 unless a
-    witness that is chosen on some of the shots proves entanglement on the others.
+    witness that is chosen on some of the shots proves entanglement on the others, unmitigated.
 
     Refits that fail or do not converge are left out, and listed. They raise a warning, as do
     incomplete data and a bias that far outweighs the spread.

@@ -11,7 +11,11 @@ from mubtomo.data.counts import Counts
 from mubtomo.inference.estimators.linear import Projected
 from mubtomo.inference.uncertainty.noise import noise_power
 from mubtomo.inference.uncertainty.observable import linear_interval
-from mubtomo.inference.uncertainty.witnesses import held_out_negativity, negativity_witness
+from mubtomo.inference.uncertainty.witnesses import (
+    held_out_negativity,
+    negativity_witness,
+    raw_and_mitigated,
+)
 from mubtomo.states.metrics import fidelity, negativity
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.progress import track
@@ -49,7 +53,7 @@ def pair_rows(
                     fidelity(result, ideals[pair]) if ideals else nan,
                 )
                 low, high = _negativity_bounds(counts, value, confidence)
-                entangled = low > 0 and _is_proved(counts, strict)
+                entangled = low > 0 and _proved_negativity(counts, strict) > 0
                 rows.append(PairRow(*pair, value, overlap, low, high, entangled))
     return rows
 
@@ -58,14 +62,13 @@ def _negativity_bounds(counts: Counts, value: float, confidence: float) -> tuple
     """The witness of all the shots reads high, so it gives the upper bound and never the lower."""
     witness = negativity_witness(counts.measurement.invert(counts.table), counts.sites)
     optimistic = linear_interval(counts, witness, confidence)
-    low = held_out_negativity(counts, confidence) if optimistic.low > 0 else 0.0
+    low = _proved_negativity(counts, confidence) if optimistic.low > 0 else 0.0
     return min(low, value), max(optimistic.high, value)
 
 
-def _is_proved(counts: Counts, confidence: float) -> bool:
-    """The unmitigated counts must prove it, and any calibration must agree."""
-    versions = dict.fromkeys([counts.without_calibration(), counts])
-    return all(held_out_negativity(own, confidence) > 0 for own in versions)
+def _proved_negativity(counts: Counts, confidence: float) -> float:
+    bounds = [held_out_negativity(own, confidence) for own in raw_and_mitigated(counts)]
+    return bounds[-1] if all(bounds) else 0.0
 
 
 def measured_metrics(rows: Sequence[PairRow]) -> list[str]:

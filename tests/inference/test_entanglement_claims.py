@@ -66,6 +66,9 @@ def test_the_schmidt_number_is_certified_by_unmitigated_counts_alone():
     assert summary.to_dict()["entanglement_dimension"] == 1
     assert "not certified" in repr(summary) and "only if preparation is perfect" in repr(summary)
 
+    concurrence = mt.bootstrap(separable, mt.concurrence, resamples=10, seed=1)
+    assert concurrence.value > 5 * concurrence.standard_error and concurrence.low == 0
+
     entangled = mt.estimate(overcorrected(mt.named_state("werner:0.8"), 0.03, 0.03), target="psi-")
     assert entangled.summary().to_dict()["entanglement_dimension"] == 2
 

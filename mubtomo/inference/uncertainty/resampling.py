@@ -115,7 +115,8 @@ def _may_exclude_zero(metric: Metric, counts: Counts, fitted: Complexes, confide
         if not witnesses.vanishes_near_white_noise(value_at, fitted):
             return True
         if counts.dim <= witnesses.LARGEST_TESTED:
-            return witnesses.proves_positive(counts, value_at, confidence)
+            versions = witnesses.raw_and_mitigated(counts)
+            return all(witnesses.proves_positive(own, value_at, confidence) for own in versions)
     warn(
         f"above dimension {witnesses.LARGEST_TESTED} no witness is tested, so this interval does "
         "not prove entanglement by excluding 0"

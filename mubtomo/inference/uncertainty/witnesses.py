@@ -37,11 +37,13 @@ def split_counts(counts: Counts) -> tuple[Counts, Counts]:
         return rng.binomial(np.floor(table).astype(np.int64), _CHOOSING_SHARE)
 
     def first(part: Calibration) -> Calibration:
+        if part.exact:
+            return part
         readout, mirrors = shares[part] = share_of(part.readout), share_of(part.mirrors)
         return replace(part, readout=readout, mirrors=mirrors)
 
     def second(part: Calibration) -> Calibration:
-        readout, mirrors = shares[part]
+        readout, mirrors = shares.get(part, (0, 0))
         return replace(part, readout=part.readout - readout, mirrors=part.mirrors - mirrors)
 
     chosen = share_of(counts.values)
@@ -51,6 +53,11 @@ def split_counts(counts: Counts) -> tuple[Counts, Counts]:
             values=counts.values - chosen, calibration=changed(counts.calibration, second)
         ),
     )
+
+
+def raw_and_mitigated(counts: Counts) -> list[Counts]:
+    """A proof must hold for the unmitigated counts, and any calibration must agree with it."""
+    return [counts] if counts.calibration is None else [counts.without_calibration(), counts]
 
 
 def negativity_witness(rho: Complexes, sites: tuple[int, ...]) -> Complexes:

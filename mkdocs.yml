@@ -7,7 +7,8 @@ nav:
   - Tutorial: tutorial.md
   - How to: [hardware.md, lab-data.md, gates.md, many-qubits.md, estimators.md]
   - Look up:
-      [conventions.md, error-bars.md, circuits.md, file-format.md, performance.md, architecture.md, reference.md]
+      [conventions.md, error-bars.md, entanglement.md, circuits.md, file-format.md, performance.md, architecture.md,
+       reference.md]
 validation:
   omitted_files: warn
   anchors: warn

@@ -1,26 +1,44 @@
 """What a gate's error is made of.
 
-The largest Kraus operator's unitary part is W U, for the target U. A better pulse could remove
-W = exp(−(i/2) Σ θ_B B), and that is the coherent part. The rest is incoherent, and its terms are
-the chances of each error B after W U.
+Of all unitaries, let V = W U have the highest fidelity to the channel, for the target U. A better
+pulse could remove W = exp(−(i/2) Σ θ_B B), and the fidelity that this would gain is the coherent
+part. The rest is incoherent, and its terms are the chances of each error B after V.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
-from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mubtomo.inference.uncertainty.interval import Interval
-from mubtomo.states.channels import Channel, as_choi, chi_matrix, kraus_of_choi, operator_basis
-from mubtomo.support.arrays import Complexes
+from mubtomo.data.counts import Counts
+from mubtomo.inference.uncertainty.interval import (
+    ROUNDING,
+    Interval,
+    normal_quantile,
+    require_errors,
+)
+from mubtomo.processes.decomposition import Decomposition, decompose, projector
+from mubtomo.processes.rotation import choi_vectors, rotation_angles
+from mubtomo.states.channels import Channel, as_choi, kraus_of_choi, operator_basis
+from mubtomo.support.arrays import Complexes, Reals
 from mubtomo.support.errors import MubtomoError
 
+IntervalOf: TypeAlias = Callable[[Complexes, float], Interval]
+"""Gives an observable of the Choi state its interval, at some confidence."""
+
 _LISTED = 4
-_FALSE_TERM = 0.05  # The chance that noise alone puts any term of one kind on the list.
+# The chance of any false rotation, and again of any false flip. It is shared among all d² − 1
+# operators (Bonferroni), and the two leave a margin below the 5% that is promised.
+_FALSE_TERM = 0.02
 _NEGLIGIBLE = 1e-7
+# Noise alone also has a closest unitary, but one that moves far between resamples. These limits
+# were tuned on complete dephasing and on strong depolarising noise, of one to three qubits.
+_MOST_WANDER = 0.1  # The resampled unitaries' mean infidelity to V.
+_MOST_WANDER_ON_ONE_AXIS = 0.02  # The same along any one axis, where it is an error of 0.28 rad.
+_BOUND_STEPS = 5  # The spread depends on the bound only weakly, so a few substitutions settle it.
+_DEPOLARISING_CONFIDENCE = 0.95
 
 
 class ErrorTerm(NamedTuple):
@@ -33,73 +51,170 @@ class ErrorTerm(NamedTuple):
 
 @dataclass(frozen=True)
 class ErrorBudget:
-    """The two parts add up to 1 − the fitted process fidelity.
+    """The two parts add up to 1 − the value of `fidelity_interval`.
 
     Attributes:
+        coherent, incoherent: estimates without bias, so noise can take either below zero.
         rotations, flips: the largest coherent and incoherent terms that stand clear of the noise.
+            The chance that any of them is false is at most 5%.
+        coherent_interval, incoherent_interval: the two parts with their intervals.
+        depolarising: whether the incoherent part fits depolarising noise, and is measured well
+            enough to rule out a single error such as dephasing.
+        resolved: whether the counts single out the closest unitary. If not, no rotation is listed,
+            the coherent part can read high, and its interval reaches down to zero.
     """
 
     coherent: float
     incoherent: float
     rotations: tuple[ErrorTerm, ...]
     flips: tuple[ErrorTerm, ...]
+    coherent_interval: Interval
+    incoherent_interval: Interval
+    depolarising: bool
+    resolved: bool
 
 
 def error_budget(
-    choi: Complexes,
+    counts: Counts,
     target: Channel,
     sites: Sequence[int],
-    interval_of: Callable[[Complexes, float], Interval],
+    interval_of: IntervalOf,
+    confidence: float,
 ) -> ErrorBudget:
-    """``interval_of`` gives an observable of the Choi state its interval, at some confidence."""
+    """``counts`` are those of the Choi state."""
     dim, (labels, basis) = prod(sites), operator_basis(sites)
     ideal, *others = kraus_of_choi(as_choi(target, sites))
     if others or not np.allclose(ideal.conj().T @ ideal, np.eye(dim), atol=1e-6):
         raise MubtomoError("an error budget needs a unitary target")
-    state = choi / choi.trace().real
-    left, _, right = np.linalg.svd(kraus_of_choi(state)[0])
-    actual = left @ right
-    fidelity, best = (np.vdot(_vector(u), state @ _vector(u)).real for u in (ideal, actual))
-    if best < fidelity:
-        actual, best = ideal, fidelity
-    least_sigmas = NormalDist().inv_cdf(1 - _FALSE_TERM / (2 * dim**2))
+    require_errors(counts)
+    if counts.missing_parameters:
+        raise MubtomoError("an error budget needs data that determine the whole process")
+    parts, identity = decompose(counts, ideal, basis), np.eye(dim**2)
+    closest, gains = projector(parts.unitary), parts.refit_shifts[:, 0]
 
-    def clear(terms: list[ErrorTerm]) -> tuple[ErrorTerm, ...]:
-        return tuple(
-            t for t in terms if abs(t.value) > least_sigmas * t.standard_error + _NEGLIGIBLE
-        )
+    def incoherent_at(level: float) -> Interval:
+        return _corrected(interval_of(identity - closest, level), -gains)
 
-    angles = _angles(actual @ ideal.conj().T, basis)
-    rotations = []
-    for index in _largest(np.abs(angles)):
-        # To first order, θ_B = −2 Im χ_B0.
-        element = np.outer(_vector(actual), _vector(basis[index] @ actual).conj())
-        error = interval_of(1j * (element - element.conj().T), 0.95).standard_error
-        angle = angles[index].real if set(sites) == {2} else abs(angles[index])
-        rotations.append(ErrorTerm(labels[index], float(angle), error))
-    flips = []
-    for index in _largest(chi_matrix(state, basis @ actual).diagonal().real):
-        vector = _vector(basis[index] @ actual)
-        interval = interval_of(np.outer(vector, vector.conj()), 0.95)
-        flips.append(ErrorTerm(labels[index], interval.value, interval.standard_error))
-    flips.sort(key=lambda term: -term.value)
-    return ErrorBudget(float(best - fidelity), float(1 - best), clear(rotations), clear(flips))
+    coherent = _coherent_part(interval_of(closest - projector(ideal), confidence), gains)
+    incoherent, resolved = incoherent_at(confidence), _is_resolved(parts)
+    if not resolved:  # The bootstrap then finds too little bias, so all the error may be noise.
+        whole = interval_of(identity - projector(ideal), confidence)
+        coherent = replace(coherent, low=min(coherent.low, -ROUNDING))
+        incoherent = replace(incoherent, high=max(incoherent.high, whole.high))
+    turned = resolved and coherent.value > 0
+    return ErrorBudget(
+        coherent.value,
+        incoherent.value,
+        _rotations(parts, ideal, labels, basis) if turned else (),
+        _flips(parts, incoherent, labels, basis, interval_of),
+        coherent,
+        incoherent,
+        _is_depolarising(parts, incoherent_at(_DEPOLARISING_CONFIDENCE).low),
+        resolved,
+    )
 
 
-def _angles(unitary: Complexes, basis: Complexes) -> Complexes:
-    """The θ_B of a unitary, whose global phase is chosen to make them small."""
-    from scipy.linalg import schur
-
-    triangle, vectors = schur(unitary * np.exp(-1j * np.angle(unitary.trace())), output="complex")
-    generator = (vectors * -2 * np.angle(triangle.diagonal())) @ vectors.conj().T
-    return basis.reshape(len(basis), -1).conj() @ generator.ravel() / len(unitary)
-
-
-def _largest(sizes: np.ndarray) -> list[int]:
-    """The positions of the largest, without the identity's."""
-    return (1 + np.argsort(-sizes[1:].round(12), kind="stable")[:_LISTED]).tolist()
+def _corrected(interval: Interval, shifts: Reals) -> Interval:
+    """An interval for a fixed V, with the bias and the spread that come from choosing V."""
+    if not shifts.size:
+        return interval
+    spread = shifts.std(ddof=1)
+    distances = [interval.value - interval.low, interval.high - interval.value]
+    below, above = np.hypot(distances, normal_quantile(interval.confidence) * spread)
+    error = np.hypot(interval.standard_error, spread)
+    return Interval.around(interval.value - shifts.mean(), below, above, interval.confidence, error)
 
 
-def _vector(unitary: Complexes) -> Complexes:
-    """The unitary's Choi state."""
-    return unitary.T.ravel() / np.sqrt(len(unitary))
+def _coherent_part(raw: Interval, gains: Reals) -> Interval:
+    """``raw`` is ⟨V|ρ|V⟩ − ⟨U|ρ|U⟩, and ``gains`` are what noise alone adds to it.
+
+    It is a sum of squared angles, so it is like a noncentral χ². If the truth is C, its mean is
+    C + b and its variance is q + κC, where b and q are the gains' mean and variance. Its square
+    root is nearly Gaussian, and the bounds are the C that put that root z deviations away.
+    """
+    if not gains.size or min(raw.value, gains.mean()) < ROUNDING:
+        return _corrected(raw, gains)
+    bias, variance, slope = gains.mean(), gains.var(ddof=1), raw.standard_error**2 / raw.value
+    value = raw.value - bias
+
+    def bound(z: float) -> float:
+        truth = value
+        for _ in range(_BOUND_STEPS):
+            truth = max(truth, 0)
+            root_variance = (variance + slope * truth) / (4 * (truth + bias))
+            truth = max(raw.value**0.5 + z * root_variance**0.5, 0) ** 2 + root_variance - bias
+        return truth
+
+    z, error = normal_quantile(raw.confidence), np.sqrt(variance + slope * max(value, 0))
+    below, above = max(value - bound(-z), 0), max(bound(z), 0) - value
+    return Interval.around(value, below, above, raw.confidence, error)
+
+
+def _is_resolved(parts: Decomposition) -> bool:
+    if not len(parts.resampled_unitaries):
+        return True
+    vector, resampled = choi_vectors(parts.unitary), choi_vectors(parts.resampled_unitaries)
+    departures = resampled - np.outer(resampled @ vector.conj(), vector)
+    wander = np.linalg.svd(departures, compute_uv=False) ** 2 / len(departures)
+    return bool(wander.sum() < _MOST_WANDER and wander[0] < _MOST_WANDER_ON_ONE_AXIS)
+
+
+def _rotations(
+    parts: Decomposition, ideal: Complexes, labels: list[str], basis: Complexes
+) -> tuple[ErrorTerm, ...]:
+    """A qudit's θ_B is complex, so its size is listed, and tested with two degrees of freedom."""
+    from scipy.special import fdtri
+
+    unitaries = np.concatenate([parts.unitary[None], parts.resampled_unitaries])
+    angles, resampled = np.split(rotation_angles(unitaries @ ideal.conj().T, basis)[:, 1:], [1])
+    angles, real = angles[0], np.allclose(basis, basis.conj().swapaxes(1, 2))
+    errors, least_sigmas = np.zeros(len(angles)), 0.0
+    if len(resampled):
+        errors = (resampled * np.exp(-1j * np.angle(angles))).real.std(axis=0, ddof=1)
+        freedom, level = 1 if real else 2, 1 - _FALSE_TERM / len(angles)
+        least_sigmas = np.sqrt(freedom * fdtri(freedom, len(resampled) - 1, level))
+    values = angles.real if real else np.abs(angles)
+    sizes = np.where(np.abs(angles) > least_sigmas * errors + _NEGLIGIBLE, np.abs(angles), 0)
+    return tuple(
+        ErrorTerm(labels[1 + k], float(values[k]), float(errors[k])) for k in _largest(sizes)
+    )
+
+
+def _flips(
+    parts: Decomposition,
+    total: Interval,
+    labels: list[str],
+    basis: Complexes,
+    interval_of: IntervalOf,
+) -> tuple[ErrorTerm, ...]:
+    """No chance is negative, so the test is one-sided, and a flip is cut down to the total."""
+    confidence, flips = 1 - 2 * _FALSE_TERM / (len(basis) - 1), []
+    for index in 1 + _largest(parts.chances[1:]):
+        fixed = interval_of(projector(basis[index] @ parts.unitary), confidence)
+        chance = _corrected(fixed, parts.refit_shifts[:, index])
+        if min(chance.low, total.value) > _NEGLIGIBLE:
+            listed = chance if chance.value <= total.value else total
+            flips.append(ErrorTerm(labels[index], listed.value, listed.standard_error))
+    return tuple(sorted(flips, key=lambda term: -round(term.value, 12)))
+
+
+def _is_depolarising(parts: Decomposition, least_incoherent: float) -> bool:
+    """Nothing may contradict it, and no one error operator may be able to explain the whole part.
+
+    The residual and the spread among the flips must each be no larger than in some resample's
+    noise. The second test is the sharper one for Pauli noise.
+    """
+    flips = parts.chances[1:]
+    flip_noise = (parts.resampled_chances[:, 1:] - flips).std(axis=1)
+    fits = (
+        np.linalg.norm(parts.residual) < parts.residual_noise.max(initial=0) + _NEGLIGIBLE
+        and flips.std() < flip_noise.max(initial=0) + _NEGLIGIBLE
+    )
+    likeliest_error = np.linalg.eigvalsh(parts.residual)[-1] + flips.mean()
+    return bool(fits and max(likeliest_error, 0) + _NEGLIGIBLE < least_incoherent)
+
+
+def _largest(sizes: Reals) -> np.ndarray:
+    """The positions of the largest few that are positive."""
+    order = np.argsort(-sizes.round(12), kind="stable")[:_LISTED]
+    return order[sizes[order] > 0]

@@ -166,8 +166,17 @@ class ProcessEstimate(Result):
         kept = self._widened(np.eye(self.dim**2, dtype=complex))
         return linear_interval(self._state.counts, kept, confidence)
 
-    def error_budget(self, target: Channel) -> ErrorBudget:
+    def error_budget(self, target: Channel, *, confidence: float = 0.95) -> ErrorBudget:
         """The error from a unitary target, as a coherent and an incoherent part, with their terms.
+
+        It comes from the counts, and not from the fit.
+
+        Args:
+            target: a unitary, a circuit or a gate's name.
+            confidence: that of the two parts' intervals. It does not change which terms are listed.
+
+        Raises:
+            MubtomoError: if the target is not unitary, or the data do not determine the process.
 
         Examples:
             >>> turned = np.diag([1, np.exp(0.1j)])
@@ -175,7 +184,8 @@ class ProcessEstimate(Result):
             >>> [(term.operator, round(term.value, 3)) for term in budget.rotations]
             [('Z', 0.1)]
         """
-        return error_budget(self.choi, target, self.counts.sites, self._interval)
+        counts, sites = self._state.counts, self.counts.sites
+        return error_budget(counts, target, sites, self._interval, confidence)
 
     def to_qiskit(self) -> Any:
         """The estimate as Qiskit's ``Choi``, with the sites as its subsystems."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mubtomo.inference.fitting.descent import most_likely_state
 from mubtomo.inference.uncertainty.goodness import fit_test
-from mubtomo.processes.budget import ErrorTerm
+from mubtomo.processes.budget import ErrorBudget, ErrorTerm
 from mubtomo.processes.result import ProcessEstimate
 from mubtomo.report.result import SummaryRequest
 from mubtomo.report.summary import Rows, Summary, system_name
@@ -84,14 +84,27 @@ def _target_rows(
         return rows
     rows.append(("gate fidelity", f"{average} (averaged over states)"))
     with suppress(MubtomoError):
-        budget = process.error_budget(target)
-        rows.append(("coherent", f"{budget.coherent:z.4f}; {_terms(budget.rotations, ' rad')}"))
-        rows.append(("incoherent", f"{budget.incoherent:z.4f}; {_terms(budget.flips, '')}"))
+        budget = process.error_budget(target, confidence=confidence)
+        rows += _budget_rows(budget)
         document["error_budget"] = asdict(budget) | {
             kind: [term._asdict() for term in getattr(budget, kind)]
             for kind in ("rotations", "flips")
         }
     return rows
+
+
+def _budget_rows(budget: ErrorBudget) -> Rows:
+    rotations, flips = _terms(budget.rotations, " rad"), _terms(budget.flips, "")
+    if not budget.resolved:
+        rotations = "too much noise to find any, so the coherent part may read high"
+    if budget.depolarising:
+        flips = "all are equally likely within the errors, so the noise is depolarising"
+    return [
+        ("coherent", str(budget.coherent_interval)),
+        ("  rotations", rotations),
+        ("incoherent", str(budget.incoherent_interval)),
+        ("  flips", flips),
+    ]
 
 
 def _terms(terms: tuple[ErrorTerm, ...], unit: str) -> str:

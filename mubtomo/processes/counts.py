@@ -1,7 +1,7 @@
 """`ProcessCounts`: what a measurement saw after a channel, for each of several inputs."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,10 @@ from mubtomo.measurement.calibration import AnyCalibration, needs_later_version,
 from mubtomo.measurement.choi import ChoiMeasurement
 from mubtomo.measurement.inputs import Inputs, as_inputs, count_inputs, restore_inputs, saved_inputs
 from mubtomo.measurement.scheme import Scheme, SchemeLike, as_measurement
+from mubtomo.processes.poisson import PoissonChoiMeasurement
+from mubtomo.processes.sent import checked_exposure, with_losses
 from mubtomo.states.channels import check_process_memory
-from mubtomo.support.arrays import Array, frozen, numeric
+from mubtomo.support.arrays import Array, frozen
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.files import check_format
 
@@ -33,8 +35,9 @@ class ProcessCounts(Data):
         measurement: any `Measurement`, or what a `Scheme` is made from.
         values: (inputs, settings, outcomes). Zeros are a circuit that was not run. A further,
             last outcome holds the lost shots.
-        shots: the shots sent, as one number or (inputs, settings). Those not counted were lost.
-        leakage: in place of ``shots``, the (inputs, settings) shots that were lost.
+        shots: the mean number sent by a Poisson source, as one number or (inputs, settings).
+        leakage: in place of ``shots``, the (inputs, settings) shots that were lost. Like a last
+            outcome, it says that every shot was recorded, which gives narrower intervals.
         exact: whether the values are probabilities. By default they are when they hold fractions
             and none is above 1. What they lack of a sum of 1 was lost.
         exposure: (inputs, settings), each circuit's counting time or brightness, in any unit. A fit
@@ -43,6 +46,7 @@ class ProcessCounts(Data):
 
     Attributes:
         losses_known: whether the lost shots were given, in any of those three ways.
+        mean_sent: (inputs, settings) if the source is taken to be Poisson, and otherwise None.
 
     Raises:
         MubtomoError: if the shapes disagree, or the inputs do not span all states.
@@ -69,6 +73,7 @@ class ProcessCounts(Data):
     exact: bool
     exposure: Array | None
     losses_known: bool
+    mean_sent: Array | None
     _used: Array
     _as_state: Counts
 
@@ -91,7 +96,7 @@ class ProcessCounts(Data):
         check_process_memory(output.dim)
         states = as_inputs(inputs, output)
         shape = (count_inputs(states), *output.shape)
-        table, lost = _with_losses(values, shape, shots, leakage, exact)
+        table, lost, mean_sent = with_losses(values, shape, shots, leakage, exact)
         losses_known = lost is not None
         lost = np.zeros(shape[:2], dtype=int) if lost is None else lost
         used = np.flatnonzero(table.any(axis=(1, 2)) | lost.any(axis=1))
@@ -113,8 +118,9 @@ class ProcessCounts(Data):
             values=frozen(checked),
             leakage=frozen(lost),
             exact=as_state.exact,
-            exposure=None if exposure is None else _checked_exposure(exposure, table),
+            exposure=None if exposure is None else checked_exposure(exposure, table),
             losses_known=losses_known,
+            mean_sent=mean_sent,
             calibration=output.calibration,
             _used=used,
             _as_state=as_state,
@@ -134,6 +140,12 @@ class ProcessCounts(Data):
     def total_shots(self) -> float:
         return self._as_state.total_shots
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed. ``shots`` and ``leakage`` replace each other."""
+        if changes.keys() & {"shots", "leakage"}:
+            changes = {"shots": None, "leakage": None} | changes
+        return super().replace(**changes)
+
     def _with_calibration(self, calibration: AnyCalibration) -> "ProcessCounts":
         ideal = self.measurement.without_calibration()
         return self.replace(measurement=ideal.with_calibration(calibration))
@@ -143,25 +155,31 @@ class ProcessCounts(Data):
         state = self._as_state
         if not lossy:
             return state
+        if self.mean_sent is not None:
+            poisson = PoissonChoiMeasurement(self.inputs, self._used, self.measurement)
+            table = poisson.with_empty_trials(state.table, self.mean_sent[self._used].ravel())
+            return Counts(poisson, table, exact=False)
         widened = ChoiMeasurement(self.inputs, self._used, self.measurement, lossy=True)
         return Counts(widened, np.column_stack([state.table, state.leakage]), exact=self.exact)
 
     def _arguments(self) -> dict[str, Any]:
         names = ("inputs", "measurement", "values", "exact", "exposure")
-        leakage = self.leakage if self.losses_known else None
-        return {name: getattr(self, name) for name in names} | {"leakage": leakage}
+        leakage = self.leakage if self.losses_known and self.mean_sent is None else None
+        losses = {"shots": self.mean_sent, "leakage": leakage}
+        return {name: getattr(self, name) for name in names} | losses
 
     def _document(self) -> dict[str, Any]:
-        version = 1 if self.exposure is None else VERSION
+        has_source = self.exposure is not None or self.mean_sent is not None
         return {
             "format": FORMAT,
-            "version": VERSION if needs_later_version(self.calibration) else version,
+            "version": VERSION if has_source or needs_later_version(self.calibration) else 1,
             "inputs": saved_inputs(self.inputs),
             **saved_measurement(self.measurement, self.exact),
             "counts": self.values,
             "leakage": self.leakage,
             "losses_known": self.losses_known,
             "exposure": self.exposure,
+            "mean_sent": self.mean_sent,
         }
 
     def _added(self, other: "ProcessCounts") -> tuple["ProcessCounts", bool]:
@@ -179,16 +197,23 @@ class ProcessCounts(Data):
                 "only one of these counts gives its lost shots or its exposure, so they do not add"
             )
         exposure = None if losses_known else self._exposures() + other._exposures()
+        # If only one source is Poisson, taking both to be so errs on the safe side.
+        is_poisson = losses_known and not (self.mean_sent is None and other.mean_sent is None)
         calibration, same_noise = pooled(self.calibration, other.calibration)
         total = ProcessCounts(
             self.inputs,
             ideal.with_calibration(calibration),
             self.values + other.values,
-            leakage=leakage if losses_known else None,
+            shots=self._sent() + other._sent() if is_poisson else None,
+            leakage=leakage if losses_known and not is_poisson else None,
             exact=False,
             exposure=exposure,
         )
         return total, same_noise
+
+    def _sent(self) -> Array:
+        """(inputs, settings): the shots sent, or their mean."""
+        return self.values.sum(axis=2) + self.leakage if self.mean_sent is None else self.mean_sent
 
     def _exposures(self) -> Array:
         """(inputs, settings), and 0 for a circuit that was not run."""
@@ -205,6 +230,8 @@ class ProcessCounts(Data):
             np.array_equal(self._used, other._used)
             and self._as_state == other._as_state
             and np.array_equal(self._exposures(), other._exposures())
+            and (self.mean_sent is None) == (other.mean_sent is None)
+            and np.array_equal(self._sent(), other._sent())
         )
 
     def __repr__(self) -> str:
@@ -214,7 +241,7 @@ class ProcessCounts(Data):
 def read_process(document: Any) -> ProcessCounts:
     check_format(document, FORMAT, VERSION)
     measurement, exact = restored_measurement(document)
-    leakage = document["leakage"]
+    leakage, mean_sent = document["leakage"], document.get("mean_sent")
     # An older file does not say. A run records every shot, and a laboratory's table may not.
     from_a_run = Origin.of_file(document).backend is not None
     losses_known = document.get("losses_known", from_a_run or np.any(leakage))
@@ -222,58 +249,8 @@ def read_process(document: Any) -> ProcessCounts:
         restore_inputs(document["inputs"]),
         measurement,
         document["counts"],
-        leakage=leakage if losses_known else None,
+        shots=mean_sent,
+        leakage=leakage if losses_known and mean_sent is None else None,
         exact=exact,
         exposure=document.get("exposure"),
     )
-
-
-def _checked_exposure(exposure: ArrayLike, table: Array) -> Array:
-    array = _by_circuit(exposure, table.shape, "exposure")
-    if array.dtype.kind == "c" or (array[table.any(axis=2)] <= 0).any():
-        raise MubtomoError("exposure must be positive for every circuit that has counts")
-    return frozen(array.astype(float))
-
-
-def _with_losses(
-    values: ArrayLike,
-    shape: tuple[int, int, int],
-    shots: ArrayLike | None,
-    leakage: ArrayLike | None,
-    exact: bool | None,
-) -> tuple[Array, Array | None]:
-    """The (inputs, settings, outcomes) table and the lost shots, if they were given in any way."""
-    table = numeric(values, "the process's counts")
-    if table.ndim == 2 and shape[1] == 1:
-        table = table[:, None]
-    has_lost_outcome = table.shape == (*shape[:2], shape[2] + 1)
-    if has_lost_outcome + (shots is not None) + (leakage is not None) > 1:
-        raise MubtomoError("give the lost shots once: as a last outcome, by shots, or by leakage")
-    if has_lost_outcome:
-        return table[..., :-1], table[..., -1]
-    if table.shape != shape:
-        raise MubtomoError(
-            f"the process's counts must have shape {shape}, for (inputs, settings, outcomes); "
-            f"got {table.shape}"
-        )
-    if leakage is not None:
-        return table, _by_circuit(leakage, shape, "leakage")
-    totals = table.real.sum(axis=2)
-    are_fractions = table.dtype.kind == "f" and totals.max() < 1 + 1e-6 and exact is not False
-    if shots is not None and are_fractions and (table % 1).any():
-        raise MubtomoError("shots goes with counts; multiply these frequencies by their shots")
-    if shots is None:
-        missing = np.where((totals > 0) & (totals < 1 - 1e-9), 1 - totals, 0)
-        return table, missing if are_fractions else None
-    sent = _by_circuit(shots, shape, "shots")
-    if (totals > sent + 1e-6).any():
-        raise MubtomoError(f"a circuit has {totals.max():,.0f} counts, more than the shots sent")
-    # With one number for all, a circuit with no counts is one that was not run.
-    return table, np.where((totals > 0) | (np.ndim(shots) > 0), np.maximum(sent - totals, 0), 0)
-
-
-def _by_circuit(value: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
-    array = numeric(value, name)
-    if array.shape not in ((), shape[:2]):
-        raise MubtomoError(f"{name} must be a number or have shape {shape[:2]}, got {array.shape}")
-    return np.broadcast_to(array, shape[:2])

@@ -115,9 +115,10 @@ class ProcessTomography(Kind):
     def fit_with_loss(
         data: ProcessCounts, estimator: Estimator, target: Target | None
     ) -> ProcessEstimate:
-        data = with_known_losses(data)
-        state = run_estimator(estimator, data.as_counts(lossy=True))
-        return ProcessEstimate(data, False, state, value_of(target), target)
+        known = with_known_losses(data)
+        state = run_estimator(estimator, known.as_counts(lossy=True))
+        guessed = known.losses_known and not data.losses_known
+        return ProcessEstimate(known, False, state, value_of(target), target, guessed)
 
     @classmethod
     def refitting(cls, data: ProcessCounts, method: Any, metric: Any) -> tuple[Estimator, Any]:

@@ -13,6 +13,7 @@ from mubtomo.inference.uncertainty.intervals import resampled_errors
 from mubtomo.inference.uncertainty.observable import linear_interval
 from mubtomo.processes.budget import ErrorBudget, error_budget
 from mubtomo.processes.counts import ProcessCounts
+from mubtomo.processes.losses import for_any_best_state, survival_matrix
 from mubtomo.report.result import Result
 from mubtomo.states import channels
 from mubtomo.states.arrays import pure_vector
@@ -48,6 +49,7 @@ class ProcessEstimate(Result):
     _state: Estimate
     target: Channel | None = None
     _target: Target | None = None
+    _shots_guessed: bool = False
 
     @property
     def dim(self) -> int:
@@ -162,9 +164,17 @@ class ProcessEstimate(Result):
         return _rescaled(interval, self.dim / (self.dim + 1), 1 / (self.dim + 1))
 
     def survival_interval(self, *, confidence: float = 0.95) -> Interval:
-        """The unbiased `survival`, with its interval."""
-        kept = self._widened(np.eye(self.dim**2, dtype=complex))
-        return linear_interval(self._state.counts, kept, confidence)
+        """The unbiased `survival`, with its interval.
+
+        If the shots sent are not known, it is relative to the state that survives best. It then
+        reads low when several states survive almost equally well, and the interval allows for that.
+        """
+        kept = np.eye(self.dim**2, dtype=complex)
+        if not self._shots_guessed:
+            return linear_interval(self._state.counts, self._widened(kept), confidence)
+        best = np.linalg.eigh(survival_matrix(self.counts))[1][:, -1]
+        best_kept = self.dim * np.kron(np.outer(best, best.conj()), np.eye(self.dim))
+        return for_any_best_state(self._ratio(kept, best_kept, confidence), self.dim)
 
     def error_budget(self, target: Channel, *, confidence: float = 0.95) -> ErrorBudget:
         """The error from a unitary target, as a coherent and an incoherent part, with their terms.
@@ -208,8 +218,8 @@ class ProcessEstimate(Result):
                 f"{counts.scheme.free_parameters:,} parameters are missing, so this is one of many "
                 "fits"
             )
-        lost = counts.leakage.sum() / (counts.leakage.sum() + counts.total_shots)
-        if lost > _NOTICEABLE_LOSS:
+        lost = 1 - self.counts.total_shots / self.counts._sent().sum()
+        if self.trace_preserving and lost > _NOTICEABLE_LOSS:
             found.append(
                 f"{lost:.1%} of the shots were lost, and are left out of the fit; "
                 "trace_preserving=False, or --lossy, fits the loss too"
@@ -231,11 +241,15 @@ class ProcessEstimate(Result):
         return f"<ProcessEstimate by {self.method}: dimension {self.dim}>"
 
     def _interval(self, observable: Complexes, confidence: float) -> Interval:
-        """tr(observable · J)/tr J. With loss that is a ratio, taken to first order."""
-        counts = self._state.counts
+        """tr(observable · J)/tr J."""
         if self.trace_preserving:
-            return linear_interval(counts, observable, confidence)
-        wide, kept = self._widened(observable), self._widened(np.eye(len(observable)))
+            return linear_interval(self._state.counts, observable, confidence)
+        return self._ratio(observable, np.eye(len(observable), dtype=complex), confidence)
+
+    def _ratio(self, observable: Complexes, divisor: Complexes, confidence: float) -> Interval:
+        """tr(observable · J)/tr(divisor · J) for a lossy map, taken to first order."""
+        counts = self._state.counts
+        wide, kept = self._widened(observable), self._widened(divisor)
         survival = counts.measurement.influence(kept, counts.table)[0]
         value = counts.measurement.influence(wide, counts.table)[0] / survival
         return _rescaled(

@@ -9,6 +9,7 @@ import numpy as np
 from mubtomo.inference.fitting.descent import most_likely_state
 from mubtomo.inference.uncertainty.goodness import fit_test
 from mubtomo.processes.budget import ErrorBudget, ErrorTerm
+from mubtomo.processes.poisson import TRIALS_PER_SHOT
 from mubtomo.processes.result import ProcessEstimate
 from mubtomo.report.result import SummaryRequest
 from mubtomo.report.summary import Rows, Summary, system_name
@@ -23,6 +24,9 @@ _LARGEST_WITH_ERRORS = 4
 
 def summarise(process: ProcessEstimate, request: SummaryRequest) -> Summary:
     counts, target, confidence = process._state.counts, request.target, request.confidence
+    shots = counts.shots
+    if process.counts.mean_sent is not None and not process.trace_preserving:
+        shots = np.rint(shots / TRIALS_PER_SHOT).astype(int)
     document: dict[str, Any] = {
         "dim": process.dim,
         "scheme": counts.scheme.name,
@@ -30,13 +34,13 @@ def summarise(process: ProcessEstimate, request: SummaryRequest) -> Summary:
         "converged": process.converged,
         "trace_preserving": process.trace_preserving,
         "survival": process.survival,
-        "total_shots": None if counts.exact else counts.total_shots,
+        "total_shots": None if counts.exact else shots.sum().item(),
     }
     rows = [] if target is None else _target_rows(process, target.value, confidence, document)
     if not process.trace_preserving:
         with suppress(MubtomoError):
             rows.append(("survival", str(process.survival_interval(confidence=confidence))))
-    amount = counts.measurement.describe_amount(counts.shots, counts.exact)
+    amount = counts.measurement.describe_amount(shots, counts.exact)
     rows.append(("data", f"{counts.measurement.describe(counts.shots)}, {amount}"))
     rows += counts.measurement.summary_rows()
     detail = f" ({process.diagnostics})" if process.diagnostics else ""

@@ -8,7 +8,7 @@ import numpy as np
 from mubtomo.data.counts import Counts, require_counts
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.processes.counts import ProcessCounts
-from mubtomo.readers.labels import outcome_indices
+from mubtomo.readers.labels import is_outcome, outcome_indices
 from mubtomo.readers.layout import Table
 from mubtomo.readers.options import ReadContext
 from mubtomo.readers.roles import column_role
@@ -18,6 +18,7 @@ from mubtomo.support.arrays import Complexes
 from mubtomo.support.errors import MubtomoError, brief
 
 _HEADING = re.compile(r"in(?:put)?s?(?:[ _]state)?|prep(?:aration|ared[ _]state)?", re.IGNORECASE)
+_LOST = re.compile(r"(?:n[ _]?)?lost", re.IGNORECASE)
 _SIGNED_AXIS = re.compile(r"[XYZ][+PM-]|[+-][XYZ]")
 _LETTER_OF_AXIS = {"Z": "HV", "X": "DA", "Y": "RL"}
 _LETTER_OF_SIGN = {"0": "H", "1": "V", "+I": "R", "-I": "L", "I": "R", "+": "D", "-": "A"}
@@ -59,7 +60,7 @@ def _is_header(row: Row) -> bool:
 def read_inputs(
     tables: Mapping[str, list[Row]], read: Callable[[list[Row]], object], context: ReadContext
 ) -> ProcessCounts:
-    """With counts, ``--shots`` is the number sent to each circuit, and the rest were lost."""
+    """With counts, ``--shots`` is the mean number sent to each circuit."""
     sent = context.peek("shots")
     cells = (cell for rows in tables.values() for row in rows[1:] for cell in row.cells)
     if sent is not None and not any(re.fullmatch(r"0?[.,][0-9]*[1-9][0-9]*", c) for c in cells):
@@ -69,7 +70,7 @@ def read_inputs(
     runs, exposures = {}, []
     for label, rows in tables.items():
         try:
-            runs[label] = require_counts(read(rows))
+            runs[label] = _with_lost_column(rows, read)
         except MubtomoError as error:
             raise MubtomoError(f"input {brief(label)}: {error}") from error
         exposures.append(context.setting_exposure)
@@ -78,6 +79,12 @@ def read_inputs(
     first = next(iter(runs.values()))
     kets = [_input_ket(label, first, tables[label][1].place, context) for label in runs]
     counts = stacked(kets, list(runs.values()), sent)
+    if _lost_column(next(iter(tables.values()))[0]) is not None:
+        counts = counts.replace(leakage=[run.leakage for run in runs.values()])
+        if sent is not None and not np.isin(counts._sent(), (0, sent)).all():
+            raise MubtomoError(
+                f"the counts and the lost shots do not add up to the {sent:,} of --shots; drop it"
+            )
     if any(own is None for own in exposures):
         return counts
     exposure = np.array(exposures)
@@ -89,6 +96,27 @@ def read_inputs(
             "number, so the times are not used; if they should be, drop --shots"
         )
     return counts.replace(exposure=exposure)
+
+
+def _lost_column(header: Row) -> int | None:
+    return next((c for c, cell in enumerate(header.cells) if _LOST.fullmatch(cell)), None)
+
+
+def _with_lost_column(rows: list[Row], read: Callable[[list[Row]], object]) -> Counts:
+    """Reading again, with the lost shots added to one outcome, finds each setting's own."""
+    if (lost := _lost_column(rows[0])) is None:
+        return require_counts(read(rows))
+    kept = [Row(row.line, row.cells[:lost] + row.cells[lost + 1 :]) for row in rows]
+    counts = require_counts(read(kept))
+    outcome = next((c for c, cell in enumerate(kept[0].cells) if is_outcome(cell)), None)
+    for row, own in zip(rows[1:], kept[1:], strict=True):
+        if outcome is None or not (row.cells[lost].isdecimal() and own.cells[outcome].isdecimal()):
+            raise MubtomoError(
+                f"{row.place}: a column of lost shots needs whole numbers, and one column for "
+                "each outcome, as in input,basis,n_0,n_1,lost"
+            )
+        own.cells[outcome] = str(int(own.cells[outcome]) + int(row.cells[lost]))
+    return counts.replace(leakage=counts.leakage + require_counts(read(kept)).shots - counts.shots)
 
 
 def stacked(kets: list[Complexes], runs: list[Counts], sent: int | None = None) -> ProcessCounts:

@@ -1,0 +1,123 @@
+"""Lossy maps whose source sends a Poisson number of shots, or a fixed one."""
+
+from copy import deepcopy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mubtomo as mt
+
+import oracles
+from oracles import outer, random_unitary
+
+GATE, INPUTS, SENT = random_unitary(2, 4), list("HVDARL"), 2000
+FILTER = GATE @ np.diag([1, 0.8]) @ random_unitary(2, 1)
+SURVIVAL = (1 + 0.8**2) / 2
+FIDELITY = abs(np.vdot(GATE, FILTER)) ** 2 / 4 / SURVIVAL
+
+
+def means(kraus=FILTER):
+    effects = oracles.effects(mt.Scheme(2))
+    return SENT * np.array(
+        [oracles.born(effects, outer(kraus @ mt.named_state(k))) for k in INPUTS]
+    )
+
+
+def poisson(seed, kraus=FILTER, **options):
+    return mt.ProcessCounts(INPUTS, 2, np.random.default_rng(seed).poisson(means(kraus)), **options)
+
+
+def fit(counts, method="linear"):
+    return mt.estimate(counts, method, trace_preserving=False)
+
+
+def test_intervals_cover_when_shots_is_a_poisson_mean():
+    fits = [fit(poisson(seed, shots=SENT)) for seed in range(200)]
+    assert any((f.counts.values.sum(axis=2) > SENT).any() for f in fits)
+    for truth, intervals in (
+        (SURVIVAL, [f.survival_interval() for f in fits]),
+        (FIDELITY, [f.fidelity_interval(GATE) for f in fits]),
+    ):
+        assert 0.91 < np.mean([truth in interval for interval in intervals]) < 0.99
+    spread = np.std([f.ptm for f in fits], axis=0)
+    np.testing.assert_allclose(fits[0].ptm_errors, spread, rtol=0.3)
+
+
+def test_survival_is_the_share_counted_with_poisson_or_binomial_error():
+    counts = poisson(1, 0.9 * GATE, shots=SENT)
+    sent, share = 18 * SENT, counts.total_shots / (18 * SENT)
+    recorded = counts.replace(leakage=SENT - counts.values.sum(axis=2))
+    for data, variance in ((counts, share), (recorded, share * (1 - share))):
+        result = fit(data)
+        interval = result.survival_interval()
+        assert interval.value == pytest.approx(share)
+        assert interval.standard_error == pytest.approx((variance / sent) ** 0.5, rel=0.01)
+        assert ("Poisson" in str(result)) is (data is counts)
+        assert result.summary().to_dict()["total_shots"] == sent
+
+
+@pytest.mark.parametrize("method", ["projected", "weighted", "mle"])
+def test_poisson_counts_fit_and_pass_the_fit_test(method):
+    result = fit(poisson(2, shots=SENT), method)
+    assert result.converged
+    assert result.survival == pytest.approx(SURVIVAL, abs=0.02)
+    assert result.process_fidelity(FILTER) > 0.97
+    assert result.summary().to_dict()["fit_test"]["passed"]
+
+
+@pytest.mark.filterwarnings("ignore:the shots sent are not known")
+@pytest.mark.parametrize(("kraus", "truth"), [(0.5 * FILTER, SURVIVAL), (0.5 * GATE, 1)])
+def test_intervals_cover_when_the_shots_are_guessed(kraus, truth):
+    fits = [fit(poisson(seed, kraus)) for seed in range(150)]
+    assert np.mean([truth in f.survival_interval() for f in fits]) > 0.92
+
+
+def test_a_count_far_above_the_guessed_rate_is_no_error():
+    values = poisson(1).values.copy()
+    values[0, 0] *= 2
+    with pytest.warns(mt.MubtomoWarning, match="shots sent are not known"):
+        assert "FAILED" in str(fit(mt.ProcessCounts(INPUTS, 2, values)))
+
+
+@pytest.mark.parametrize("suffix", [".json", ".npz"])
+def test_the_source_is_kept_by_files_copies_and_sums(suffix):
+    counts = poisson(3, shots=SENT)
+    counts.save(f"counts{suffix}")
+    expected = pytest.approx(fit(counts).survival_interval().high)
+    for copy in (mt.load(f"counts{suffix}"), counts.replace(notes="a note")):
+        assert copy == counts
+        assert fit(copy).survival_interval().high == expected
+    assert deepcopy(fit(counts)).survival_interval().high == expected
+    recorded = counts.replace(leakage=counts.leakage)
+    assert recorded != counts
+    assert ((counts + counts).mean_sent == 2 * SENT).all()
+    assert (recorded + counts).mean_sent is not None
+    assert (recorded + recorded).mean_sent is None
+
+
+def test_only_what_a_poisson_source_cannot_give_is_refused_or_called_loss():
+    with pytest.raises(mt.MubtomoError, match="more than the shots sent"):
+        poisson(1, shots=0.8 * SENT)
+    values = np.random.default_rng(1).poisson(means(GATE) / 10)
+    assert not mt.estimate(mt.ProcessCounts(INPUTS, 2, values, shots=values.sum() / 18)).warnings
+    assert mt.ProcessCounts(INPUTS, 2, np.full((6, 3, 2), 50), shots=100).mean_sent is None
+    assert mt.simulate_process([FILTER], seed=1).mean_sent is None
+
+
+def test_a_column_of_lost_shots_says_that_every_shot_was_recorded(cli):
+    values = poisson(1, 0.9 * FILTER).values
+    lost = SENT - values.sum(axis=2)
+    lines = ["input,basis,n_0,n_1,lost"] + [
+        f"{name},{'ZYX'[s]},{values[i, s, 0]},{values[i, s, 1]},{lost[i, s]}"
+        for i, name in enumerate(INPUTS)
+        for s in (2, 0, 1)
+    ]
+    Path("recorded.csv").write_text("\n".join(lines))
+    Path("counted.csv").write_text("\n".join(line.rpartition(",")[0] for line in lines))
+    for counts in (mt.load("recorded.csv"), mt.load("recorded.csv", shots=SENT)):
+        assert (counts.leakage.tolist(), counts.mean_sent) == (lost.tolist(), None)
+        assert np.array_equal(counts.values, values)
+    with pytest.raises(mt.MubtomoError, match="do not add up"):
+        mt.load("recorded.csv", shots=SENT + 1)
+    assert "Poisson" in cli("fit", "counted.csv", "--lossy", "--shots", SENT, "--json")["notes"][-1]

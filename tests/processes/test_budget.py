@@ -13,7 +13,7 @@ import oracles
 from oracles import random_kraus, random_unitary
 
 IDLE = Path(__file__).parents[1] / "readers" / "cases" / "idle_no_rotation.csv"
-ONE, TWO, QUTRIT = random_unitary(2, 5), random_unitary(4, 5), random_unitary(3, 5)
+ONE, TWO, THREE, QUTRIT = (random_unitary(dim, 5) for dim in (2, 4, 8, 3))
 DAMPING = [np.diag([1, 0.7**0.5]) @ ONE, np.array([[0, 0.3**0.5], [0, 0]]) @ ONE]
 
 
@@ -193,6 +193,36 @@ def test_a_calibration_is_used_and_its_noise_is_counted():
         assert abs(budget.incoherent) < 3 * budget.incoherent_interval.standard_error
         errors.append(budget.coherent_interval.standard_error)
     assert errors[0] > 3 * errors[1]
+
+
+def budget_without_scatter(kraus, gate, shots):
+    (exact,) = fits(kraus, None)
+    counts = exact.counts.replace(values=(shots * exact.counts.values).round(), exact=False)
+    return mt.estimate(counts, "linear").error_budget(gate)
+
+
+def test_a_unitary_that_wanders_on_one_axis_or_on_all_is_not_resolved():
+    assert not budget_without_scatter(faulty(ONE, flips={"Z": 0.47}), ONE, 300).resolved
+    assert not budgets(faulty(THREE, flips=depolarising(0.85, 3)), THREE, 40)[0].resolved
+
+
+def test_no_rotation_is_listed_under_a_negative_total():
+    """Counts with no scatter make the correction for bias too large."""
+    budget = budget_without_scatter(faulty(THREE, {"XYZ": 0.01}), THREE, 2500)
+    assert budget.coherent < 0
+    assert not budget.rotations
+
+
+def test_circuits_of_two_shots_give_the_errors_of_their_pooled_counts():
+    kraus = faulty(ONE, {"X": 0.6, "Y": -0.8, "Z": 1})
+    kets = np.concatenate([mt.Scheme(2).basis(setting).T for setting in range(3)])
+    runs = np.array([fit.counts.values for fit in fits(kraus, 2, runs=100)])
+    apart = mt.ProcessCounts(np.tile(kets, (100, 1)), 2, np.concatenate(runs))
+    errors = [
+        sum(t.standard_error for t in mt.estimate(counts, "linear").error_budget(ONE).rotations)
+        for counts in (apart, mt.ProcessCounts(kets, 2, runs.sum(axis=0)))
+    ]
+    assert errors[0] == pytest.approx(errors[1], rel=0.15)
 
 
 def test_one_shot_a_circuit_has_no_budget():

@@ -73,6 +73,18 @@ def test_intervals_cover_when_the_shots_are_guessed(kraus, truth):
     assert np.mean([truth in f.survival_interval() for f in fits]) > 0.92
 
 
+def test_a_poisson_source_goes_with_a_calibration():
+    noise = oracles.noise(0, (0.02, 0.05))
+    run = mt.simulate_process(GATE, noise_model=noise, calibrate=True, shots=10**5, seed=1)
+    counts = run.replace(values=np.random.default_rng(1).poisson(0.6 * run.values), shots=10**5)
+    result = fit(counts)
+    assert result.survival == pytest.approx(0.6, abs=0.005)
+    assert result.fidelity_interval(GATE).value == pytest.approx(1, abs=0.01)
+    assert result.ptm_errors[0, 0] == pytest.approx(
+        result.survival_interval().standard_error, rel=0.2
+    )
+
+
 def test_a_count_far_above_the_guessed_rate_is_no_error():
     values = poisson(1).values.copy()
     values[0, 0] *= 2

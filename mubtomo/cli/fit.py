@@ -27,7 +27,7 @@ def fit(
     scheme: Annotated[str | None, _file("What was measured, if the file does not say.")] = None,
     manifest: Annotated[Path | None, _file("Decodes raw bits from exported circuits.")] = None,
     shots: Annotated[
-        int | None, _file("The shots behind frequencies, or sent to a process.")
+        int | None, _file("The shots behind frequencies, or the mean sent to a process.")
     ] = None,
     exact: Annotated[bool, _file("The values are computed probabilities.", "--exact")] = False,
     reverse_bits: Annotated[

@@ -146,7 +146,8 @@ def _coherent_part(raw: Interval, gains: Reals) -> Interval:
         return truth
 
     z, error = normal_quantile(raw.confidence), np.sqrt(variance + slope * max(value, 0))
-    below, above = max(value - bound(-z), 0), max(bound(z), 0) - value
+    # Noise that happens to be low does not show that the part is smaller than the counts resolve.
+    below, above = max(value - bound(-z), 0), max(bound(z), z * variance**0.5) - value
     return Interval.around(value, below, above, raw.confidence, error)
 
 

@@ -125,7 +125,13 @@ class ProcessCounts(Data):
             _used=used,
             _as_state=as_state,
         )
-        self._set_remarks(Remarks(metadata, origin, notes, (*texts(warnings), *as_state.warnings)))
+        warnings = [*texts(warnings), *as_state.warnings]
+        if losses_known and self.exposure is not None and np.ptp(self.exposure[table.any(axis=2)]):
+            warnings.append(
+                "the counting times differ, but the shots sent to each circuit are given too, so "
+                "the times are not used; if they should be, drop shots= (--shots)"
+            )
+        self._set_remarks(Remarks(metadata, origin, notes, warnings))
 
     @property
     def dim(self) -> int:
@@ -190,13 +196,8 @@ class ProcessCounts(Data):
             raise MubtomoError("exact probabilities have no shots, so they do not add")
         leakage = self.leakage + other.leakage
         losses_known = self.losses_known and other.losses_known
-        if (leakage.any() and not losses_known) or (self.exposure is None) != (
-            other.exposure is None
-        ):
-            raise MubtomoError(
-                "only one of these counts gives its lost shots or its exposure, so they do not add"
-            )
-        exposure = None if losses_known else self._exposures() + other._exposures()
+        if leakage.any() and not losses_known:
+            raise MubtomoError("only one of these counts gives its lost shots, so they do not add")
         # If only one source is Poisson, taking both to be so errs on the safe side.
         is_poisson = losses_known and not (self.mean_sent is None and other.mean_sent is None)
         calibration, same_noise = pooled(self.calibration, other.calibration)
@@ -207,7 +208,7 @@ class ProcessCounts(Data):
             shots=self._sent() + other._sent() if is_poisson else None,
             leakage=leakage if losses_known and not is_poisson else None,
             exact=False,
-            exposure=exposure,
+            exposure=None if losses_known else self._exposure_with(other),
         )
         return total, same_noise
 
@@ -218,6 +219,26 @@ class ProcessCounts(Data):
     def _exposures(self) -> Array:
         """(inputs, settings), and 0 for a circuit that was not run."""
         return np.where(self.values.any(axis=2), 1.0 if self.exposure is None else self.exposure, 0)
+
+    def _exposure_with(self, other: "ProcessCounts") -> Array | None:
+        """Of both runs. If one gives no exposure, the circuits in common set its scale."""
+        ours, theirs = self._exposures(), other._exposures()
+        if self.exposure is not None and other.exposure is not None:
+            return ours + theirs
+        if (common := (ours > 0) & (theirs > 0)).any():
+            our_rate = (self.values.sum(axis=2)[common] / ours[common]).sum()
+            their_rate = (other.values.sum(axis=2)[common] / theirs[common]).sum()
+            scale = their_rate / our_rate
+            total = ours + theirs * scale if other.exposure is None else ours / scale + theirs
+        elif self.exposure is None and other.exposure is None:
+            return None
+        else:
+            raise MubtomoError(
+                "only one of these counts gives its exposure, and they have no circuit in common; "
+                "give exposure=, or --time, for both"
+            )
+        is_even = not np.ptp(total[total > 0])
+        return None if is_even and self.exposure is None and other.exposure is None else total
 
     def _has_inputs_of(self, other: "ProcessCounts") -> bool:
         ours, theirs = self.inputs, other.inputs

@@ -26,7 +26,8 @@ def with_known_losses(counts: ProcessCounts) -> ProcessCounts:
     rates = counts.values.sum(axis=2)[exposure > 0] / exposure[exposure > 0]
     if counts.losses_known or counts.exact or np.ptp(rates) <= 1e-9 * rates.max():
         return counts
-    best = np.linalg.eigvalsh(survival_matrix(counts.replace(shots=rates.max() * exposure)))[-1]
+    untimed = counts.replace(exposure=None)
+    best = np.linalg.eigvalsh(survival_matrix(untimed.replace(shots=rates.max() * exposure)))[-1]
     sent = rates.max() * best * exposure
     # Counts that drift can hold a circuit far above the best state's rate.
     sent *= max(1, (least_mean(counts.values.sum(axis=2))[sent > 0] / sent[sent > 0]).max())
@@ -36,7 +37,7 @@ def with_known_losses(counts: ProcessCounts) -> ProcessCounts:
         "average, and survival is relative to the state that survives best; give shots=, or --shots"
     )
     warn(warning)
-    return counts.replace(shots=sent).annotated(warnings=[warning])
+    return untimed.replace(shots=sent).annotated(warnings=[warning])
 
 
 def survival_matrix(counts: ProcessCounts) -> Complexes:

@@ -8,7 +8,10 @@ import numpy as np
 
 from mubtomo.inference.fitting.descent import most_likely_state
 from mubtomo.inference.uncertainty.goodness import fit_test
+from mubtomo.inference.uncertainty.interval import Interval
+from mubtomo.inference.uncertainty.mitigation import preparation_rows, warn_if_amplified
 from mubtomo.processes.budget import ErrorBudget, ErrorTerm
+from mubtomo.processes.counts import ProcessCounts
 from mubtomo.processes.poisson import TRIALS_PER_SHOT
 from mubtomo.processes.result import ProcessEstimate
 from mubtomo.report.result import SummaryRequest
@@ -77,13 +80,22 @@ def _target_rows(
         return [("fidelity", f"{fitted:.4f} for the fit; no interval: {error}")]
     average = process.gate_fidelity_interval(target, confidence=confidence)
     document |= {"fidelity_interval": asdict(interval), "gate_fidelity_interval": asdict(average)}
-    rows = [("fidelity", f"{interval} (of the process)"), ("  fitted map", f"{fitted:.4f}")]
-    if process.counts.calibration is not None:
-        raw = process._state.counts.without_calibration()
-        unmitigated = replace(process, _state=replace(process._state, counts=raw))
-        rows.append(
-            ("  unmitigated", str(unmitigated.fidelity_interval(target, confidence=confidence)))
-        )
+    is_mitigated = process.counts.calibration is not None
+    label = "mitigated, of the process" if is_mitigated else "of the process"
+    rows = [("fidelity", f"{interval} ({label})"), ("  fitted map", f"{fitted:.4f}")]
+    if is_mitigated:
+
+        def interval_of(data: ProcessCounts) -> Interval:
+            state = replace(
+                process._state, counts=data.as_counts(lossy=not process.trace_preserving)
+            )
+            other = replace(process, counts=data, _state=state)
+            return other.fidelity_interval(target, confidence=confidence)
+
+        unmitigated = interval_of(process.counts.without_calibration())
+        warn_if_amplified(interval, lambda: unmitigated)
+        rows.append(("  unmitigated", str(unmitigated)))
+        rows += preparation_rows(process.counts, lambda data: interval_of(data).value, document)
     if not process.trace_preserving:  # The figures below assume that nothing is lost.
         return rows
     rows.append(("gate fidelity", f"{average} (averaged over states)"))

@@ -87,15 +87,7 @@ def read_inputs(
             )
     if any(own is None for own in exposures):
         return counts
-    exposure = np.array(exposures)
-    if not np.ptp(exposure[counts.values.any(axis=2)]):
-        return counts
-    if sent is not None:
-        context.warnings.append(
-            "the counting times differ, but --shots says that every circuit was sent the same "
-            "number, so the times are not used; if they should be, drop --shots"
-        )
-    return counts.replace(exposure=exposure)
+    return counts.replace(exposure=np.array(exposures))
 
 
 def _lost_column(header: Row) -> int | None:

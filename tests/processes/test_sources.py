@@ -133,3 +133,56 @@ def test_a_column_of_lost_shots_says_that_every_shot_was_recorded(cli):
     with pytest.raises(mt.MubtomoError, match="do not add up"):
         mt.load("recorded.csv", shots=SENT + 1)
     assert "Poisson" in cli("fit", "counted.csv", "--lossy", "--shots", SENT, "--json")["notes"][-1]
+
+
+def timed_table(path, seconds, settings, seed):
+    counts = np.random.default_rng(seed).poisson(seconds * means())
+    rows = [
+        f"{state},{setting},{outcome},{counts[i, s, outcome]},{seconds}"
+        for i, state in enumerate(INPUTS)
+        for s, setting in enumerate(mt.Scheme(2).settings)
+        for outcome in (0, 1)
+        if s in settings
+    ]
+    Path(path).write_text("\n".join(["input,setting,outcome,count,time", *rows]))
+    return mt.load(path, scheme=2)
+
+
+@pytest.mark.filterwarnings("ignore:the shots sent are not known")
+@pytest.mark.parametrize("timed", [(True, True), (True, False), (False, True), (False, False)])
+def test_runs_of_different_lengths_add_up(timed):
+    runs = timed_table("short.csv", 1, (0, 1), 1), timed_table("long.csv", 10, (1, 2), 2)
+    if not all(timed):  # Without times, the circuits in common show how long each run was.
+        runs = [
+            run if keep else run.replace(exposure=None)
+            for run, keep in zip(runs, timed, strict=True)
+        ]
+    result = fit(runs[0] + runs[1])
+    assert result.fidelity_interval(GATE).value == pytest.approx(FIDELITY, abs=0.015)
+    assert result.survival == pytest.approx(SURVIVAL, abs=0.015)
+
+
+def test_any_number_of_runs_without_times_add_up():
+    run = poisson(1)
+    assert run + run + run == run.replace(values=3 * run.values)
+
+
+def test_times_beside_the_shots_sent_are_said_to_be_unused():
+    times = np.tile([1, 2, 3], (6, 1))
+    assert "times are not used" in poisson(1, shots=SENT, exposure=times).warnings[0]
+    assert not poisson(1, exposure=times).warnings
+
+
+def test_a_mitigated_gate_says_so_and_does_not_depend_on_the_preparation():
+    result = mt.process_tomography("sx", noise_model="0:0.03", calibrate=True, seed=1, target="sx")
+    assert "(mitigated, of the process)" in str(result)
+    # An error in preparing is in the inputs too, so there it cancels.
+    assert abs(result.summary().to_dict()["preparation_sensitivity"]) < 1e-3
+
+
+def test_a_coherent_part_is_never_said_to_be_exactly_zero():
+    budgets = (
+        mt.process_tomography("cx", shots=300, seed=seed, method="linear").error_budget("cx")
+        for seed in range(6)
+    )
+    assert all(budget.coherent_interval.high > 1e-5 for budget in budgets)

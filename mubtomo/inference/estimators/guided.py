@@ -10,12 +10,13 @@ from mubtomo.inference.estimators.shrunk import Shrunk
 from mubtomo.inference.fitting.diagnostics import Guidance, Shrinkage
 from mubtomo.inference.fitting.frame_prior import FramePrior, GuideBasis
 from mubtomo.inference.fitting.gaussian import LocalLikelihood
+from mubtomo.inference.fitting.rotations import significant_rotation
 from mubtomo.inference.result import Estimate
 from mubtomo.measurement.calibration import draw
 from mubtomo.states.arrays import State
 from mubtomo.states.foreign import preparing_unitary
 from mubtomo.states.projection import nearest_state
-from mubtomo.support.arrays import Complexes, Reals, frozen
+from mubtomo.support.arrays import Complexes, frozen
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import stream
@@ -23,7 +24,9 @@ from mubtomo.support.threads import serial_blas
 
 MAX_DIM = 512
 _LEAST_OVERLAP = 0.5  # Below this fidelity the errors are not small. A tuned choice.
-_SIMULATIONS = 12  # Few are needed, since the noise is pooled over elements. A tuned choice.
+# Few simulations are needed, since the noise is pooled over elements. More make the tests for
+# rotations sharper, and up to d = 16 they cost only milliseconds. Tuned choices.
+_LARGEST_SMALL, _SIMULATIONS_IF_SMALL, _SIMULATIONS_IF_LARGE = 16, 24, 12
 _REFITS = 3  # Steps of Fisher scoring. A tuned choice.
 
 
@@ -34,8 +37,9 @@ class Guided:
     In the basis σ = U†ρU the ideal state is |0⟩⟨0|, and a device's errors are nearly diagonal. So
     the diagonal p is free and positive, and σᵢⱼ gets the prior N(0, c pᵢ pⱼ). The data choose c,
     with another c for row 0, where coherent errors show. An element that stands well above its
-    noise is never shrunk. If the data disagree with the guide, the result is `Shrunk`'s, and says
-    so.
+    noise is never shrunk. Nor is a rotation of one or two qubits, or of all of them, that stands
+    well above its noise, however many elements it is spread over. If the data disagree with the
+    guide, the result is `Shrunk`'s, and says so.
 
     The fidelity to quote still comes from the counts alone, and not from this ρ.
 
@@ -79,8 +83,10 @@ class Guided:
             likelihood = LocalLikelihood(counts, unguided.rho)
             free = FramePrior.free(basis, unguided.rho)
             seen = basis.into(likelihood.posterior_mean(free))
-            noise = _element_noise(counts, unguided.rho, likelihood, free)
-            prior = FramePrior.fitted(basis, seen, noise)
+            errors = _simulated_errors(counts, unguided.rho, likelihood, free)
+            columns = seen[1:, 0], errors[:, 1:, 0], basis.into(unguided.rho)[1:, 0]
+            rotation = significant_rotation(self.unitary, counts.sites, *columns)
+            prior = FramePrior.fitted(basis, seen, np.mean(np.abs(errors) ** 2, axis=0), rotation)
             if prior.parameters > _parameters(unguided.diagnostics, dim):
                 return Estimate(unguided.rho, self.name, counts, diagnostics=fallen_back)
             rho = unguided.rho
@@ -90,16 +96,17 @@ class Guided:
         return Estimate(rho, self.name, counts, diagnostics=guidance)
 
 
-def _element_noise(
+def _simulated_errors(
     counts: Counts, rho: Complexes, likelihood: LocalLikelihood, free: FramePrior
-) -> Reals:
-    """(d, d): E|error|² of each element of the unshrunk fit, from simulated experiments."""
+) -> Complexes:
+    """(simulations, d, d): the errors of the unshrunk fit of σ, in simulated experiments."""
     rng, shots = stream(0, "guided", counts._fingerprint), np.ceil(counts.shots - 1e-9)
-    squares = np.zeros(rho.shape)
-    for _ in track(range(_SIMULATIONS), "Simulating the noise"):
+    simulations = _SIMULATIONS_IF_SMALL if counts.dim <= _LARGEST_SMALL else _SIMULATIONS_IF_LARGE
+    errors = np.empty((simulations, *rho.shape), dtype=complex)
+    for repeat in track(range(simulations), "Simulating the noise"):
         table = draw(np.maximum(counts.measurement.resampled(rng).forward(rho), 0), shots, rng)
-        squares += np.abs(free.basis.into(likelihood.posterior_mean(free, table) - rho)) ** 2
-    return squares / _SIMULATIONS
+        errors[repeat] = free.basis.into(likelihood.posterior_mean(free, table) - rho)
+    return errors
 
 
 def _parameters(shrinkage: Shrinkage, dim: int) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mubtomo.inference.fitting.gaussian import VarianceFunction
+from mubtomo.inference.fitting.rotations import Rotation
 from mubtomo.support.arrays import Complexes, Reals
 
 _SCALES = np.concatenate([[0], np.geomspace(1e-4, 1, 25)])  # The c to try. Positivity needs c ≤ 1.
@@ -35,7 +36,8 @@ class FramePrior:
     """Independent Gaussians for the elements of σ = U†ρU.
 
     ``parameters`` is how many numbers the posterior takes from the data, Σ V/(V + noise).
-    ``coherence`` is the root of Σ |σ₀ⱼ|², which is half the angle of a coherent error.
+    ``coherence`` is the root of Σ |σ₀ⱼ|², which is half the angle of a coherent error. What noise
+    adds to that sum along a rotation's directions is subtracted.
     """
 
     basis: GuideBasis
@@ -52,9 +54,16 @@ class FramePrior:
         return cls(basis, rho, np.full(rho.shape, np.inf))
 
     @classmethod
-    def fitted(cls, basis: GuideBasis, seen: Complexes, squared_errors: Reals) -> "FramePrior":
-        """``seen`` is an unbiased estimate of σ, and ``squared_errors`` is its noise, roughly."""
+    def fitted(
+        cls, basis: GuideBasis, seen: Complexes, squared_errors: Reals, rotation: Rotation
+    ) -> "FramePrior":
+        """``seen`` is an unbiased estimate of σ, and ``squared_errors`` is its noise, roughly.
+
+        The ``rotation`` goes into the prior's mean, so only what it leaves unexplained is shrunk.
+        """
         dim = len(seen)
+        turn = _change_by_rotation(rotation.column, seen[0, 0].real)
+        seen = seen - turn
         noise = _pooled_noise(squared_errors)
         p, mean, variance = _diagonal_prior(seen.diagonal().real, noise.diagonal())
         squares, products = np.abs(seen) ** 2, np.outer(p, p)
@@ -65,10 +74,20 @@ class FramePrior:
             if chosen.any():
                 variances[at] = _off_diagonal_variances(squares[at], noise[at], products[at])
         variances += variances.T
-        coherence = (squares * (variances / (variances + noise)) ** 2)[0].sum() ** 0.5
+        column = (turn + seen * variances / (variances + noise))[1:, 0]
+        coherence = max(np.vdot(column, column).real - rotation.noise_power, 0) ** 0.5
         variances[np.diag_indices(dim)] = variance
         parameters = float((1 - noise / (variances + noise)).sum())
-        return cls(basis, basis.out_of(np.diag(mean)), variances, parameters, float(coherence))
+        centre = basis.out_of(np.diag(mean) + turn)
+        return cls(basis, centre, variances, parameters, float(coherence))
+
+
+def _change_by_rotation(column: Complexes, overlap: float) -> Complexes:
+    """What σ gains when its part along |0⟩⟨0| turns until column 0 is (overlap, *column)."""
+    turned = np.append(overlap, column)
+    change = np.outer(turned, turned.conj()) / overlap
+    change[0, 0] -= change.trace()
+    return change
 
 
 def _pooled_noise(squared_errors: Reals) -> Reals:

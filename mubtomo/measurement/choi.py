@@ -15,6 +15,7 @@ from mubtomo.measurement.base import Measurement, SummaryRows, require_in_span
 from mubtomo.measurement.calibration import AnyCalibration
 from mubtomo.measurement.inputs import Inputs
 from mubtomo.measurement.inversion import frequencies
+from mubtomo.measurement.paulis import PauliValues
 from mubtomo.measurement.response import CalibratedScheme
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.states.channels import trace_output
@@ -159,7 +160,9 @@ class ChoiMeasurement(Measurement):
 
     def response_variance(self, slopes: Reals, table: Array) -> float:
         """The spread of the fitted probabilities over redrawn calibrations, along the slopes."""
-        if self.calibration is None or getattr(self.calibration, "exact", False):
+        if self.calibration is None:
+            return self._variance_within_inputs(slopes, table)
+        if getattr(self.calibration, "exact", False):
             return 0.0
         if (key := table.tobytes()) not in self._redrawn:
             matrix, rng = self.invert(table), stream(0, "process calibration", int(table.flat[0]))
@@ -167,6 +170,13 @@ class ChoiMeasurement(Measurement):
             tables = [frequencies(self.resampled(rng).forward(matrix)) for _ in range(number)]
             self._redrawn = {key: np.reshape(tables, (number, -1))}
         return float(np.var(self._redrawn[key] @ slopes.ravel(), ddof=1))
+
+    def _variance_within_inputs(self, slopes: Reals, table: Array) -> float:
+        """Expectation values may share shots, but only with others of the same input."""
+        if not isinstance(self._output, PauliValues):
+            return 0.0
+        by_input = (np.split(array[:, :2], len(self._used)) for array in (slopes, table))
+        return sum(map(self._output.response_variance, *by_input))
 
     def _with(self, measurement: Measurement) -> Measurement:
         if measurement is self._output:

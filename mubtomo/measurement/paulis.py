@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from mubtomo.measurement.base import Measurement
+from mubtomo.measurement.inversion import frequencies
+from mubtomo.measurement.shared_shots import PauliMasks, Sharing, covariance_terms
 from mubtomo.measurement.transforms.spin import from_spin_grid, to_spin_grid
 from mubtomo.support.arrays import Array, Complexes, Mask, Reals
 from mubtomo.support.errors import MubtomoError, brief, counted, positive
@@ -30,12 +32,19 @@ class PauliValues(Measurement):
     Args:
         labels: such as ``IXZ``, with the leftmost factor first.
         errors_known: False if the values came with neither shots nor errors.
+        sharing: which values were computed from the same shots; None if none were.
     """
 
     _consistent = True
     default_method = "weighted"
 
-    def __init__(self, labels: Sequence[str], scale: float = 1, errors_known: bool = True) -> None:
+    def __init__(
+        self,
+        labels: Sequence[str],
+        scale: float = 1,
+        errors_known: bool = True,
+        sharing: Sharing | None = None,
+    ) -> None:
         qubits = len(labels[0])
         for label in labels:
             if not re.fullmatch("[IXYZ]*[XYZ][IXYZ]*", label) or len(label) != qubits:
@@ -44,6 +53,11 @@ class PauliValues(Measurement):
         self.check_memory(matrices=4)
         self.name, self.settings = counted(len(labels), "expectation value"), tuple(labels)
         self.scale, self.errors_known = positive(scale, "the scale"), bool(errors_known)
+        if sharing not in (None, "unknown", "pooled") and np.shape(sharing or ()) != (len(labels),):
+            raise MubtomoError(
+                f'sharing is "unknown", "pooled" or the setting of each value; got {brief(sharing)}'
+            )
+        self.sharing, self._operators = sharing, PauliMasks(labels)
         self.impossible_cells = np.empty(0, dtype=int)
         # P = α S_{j,k}, where j marks its Z and Y, k its X and Y, and α is −i for each Y.
         self._j, self._k = (
@@ -65,13 +79,23 @@ class PauliValues(Measurement):
     def determined(self, measured: Mask) -> int:
         return len(np.unique((self._j * self.dim + self._k)[measured]))
 
+    def response_variance(self, slopes: Reals, table: Array) -> float:
+        """What shared shots add. An interval cannot take a negative amount, and so stays wider."""
+        if self.sharing is None:
+            return 0.0
+        shots, means = np.maximum(table.sum(axis=1), 1), frequencies(table) @ [1, -1]
+        terms = (slopes @ [1, -1]) / 2 * np.sqrt((1 - means**2) / shots)
+        values = self.scale * means
+        return max(covariance_terms(self._operators, self.sharing, values, shots, terms), 0.0)
+
     def describe_amount(self, shots: Array, exact: bool) -> str:
         if not self.errors_known:
             return "with no errors given"
         return super().describe_amount(shots, exact) if self.scale == 1 else "with standard errors"
 
     def saved_form(self) -> dict[str, Any]:
-        return {"kind": "paulis", "scale": self.scale, "errors_known": self.errors_known}
+        entry = {"kind": "paulis", "scale": self.scale, "errors_known": self.errors_known}
+        return entry if self.sharing is None else entry | {"sharing": self.sharing}
 
 
 def parse_pauli(text: str, qubits: int) -> tuple[float, str]:

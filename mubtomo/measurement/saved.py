@@ -68,7 +68,7 @@ def _detected(entry: Entry, labels: Sequence[str]) -> Measurement:
 
 
 def _paulis(entry: Entry, labels: Sequence[str]) -> Measurement:
-    return PauliValues(labels, entry["scale"], entry["errors_known"])
+    return PauliValues(labels, entry["scale"], entry["errors_known"], entry.get("sharing"))
 
 
 def complex_entries(entry: Entry) -> Complexes:

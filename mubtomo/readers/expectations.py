@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mubtomo.measurement.paulis import PauliValues
 from mubtomo.readers.labels import indexed_paulis, setting_text
 from mubtomo.readers.options import ReadContext
 from mubtomo.readers.raw_counts import RawCounts
+from mubtomo.readers.sharing import find_sharing, rebuilt_counts, require_commuting
 from mubtomo.support.arrays import Reals
 from mubtomo.support.errors import MubtomoError, brief
 
@@ -17,9 +19,13 @@ LARGEST_VALUE = 1.5  # Error mitigation can carry a value past 1, but not this f
 
 
 def read_expectations(
-    raw: RawCounts, errors: Sequence[float], shots: Sequence[float], context: ReadContext
+    raw: RawCounts,
+    errors: Sequence[float],
+    shots: Sequence[float],
+    context: ReadContext,
+    settings: Sequence[str] = (),
 ) -> Counts:
-    """``errors`` and ``shots`` are empty, or have an entry for each record."""
+    """``errors``, ``shots`` and ``settings`` are empty, or have an entry for each record."""
     context.recognised = "expectation values of Pauli operators"
     labels, coefficients = _operators(raw, context)
     values = np.array(raw.values) / coefficients
@@ -34,7 +40,8 @@ def read_expectations(
         raise MubtomoError("it lists no operator but the identity")
     if not shots and (given := context.option("shots")) is not None:
         shots = [given] * len(labels)
-    labels, values = [label for label in labels if label.strip("I")], values[kept]
+    labels, settings = list(compress(labels, kept)), list(compress(settings, kept))
+    values = values[kept]
     n = np.array(shots)[kept] if shots else None
     sigma = np.abs(np.array(errors) / coefficients)[kept] if errors else None
 
@@ -46,9 +53,13 @@ def read_expectations(
             )
         scale = max(1.0, float(np.abs(values).max()))
         return Counts(PauliValues(labels, scale, exact), _probabilities(values / scale), exact=True)
-    context.notes.append("the values' errors are taken as independent of each other")
+    require_commuting(labels, settings)
     if n is not None and _are_plain_averages(values, sigma, n):
-        return Counts(PauliValues(labels), n[:, None] * _probabilities(values), exact=False)
+        if (counts := rebuilt_counts(labels, settings, values, n)) is not None:
+            context.notes.append("each setting's counts are rebuilt from its values")
+            return counts
+        measurement = PauliValues(labels, sharing=find_sharing(labels, settings, n, context))
+        return Counts(measurement, n[:, None] * _probabilities(values), exact=False)
     if n is not None:  # No error is smaller than one shot's step.
         sigma = n**-0.5 if sigma is None else np.maximum(sigma, 1 / n)
     if sigma is None or not sigma.any():
@@ -57,7 +68,8 @@ def read_expectations(
     scale = 2 * LARGEST_VALUE
     effective_shots = (scale**2 - values**2) / sigma**2
     table = effective_shots[:, None] * _probabilities(values / scale)
-    return Counts(PauliValues(labels, scale), table, exact=False)
+    sharing = find_sharing(labels, settings, None, context)
+    return Counts(PauliValues(labels, scale, sharing=sharing), table, exact=False)
 
 
 def _probabilities(values: Reals) -> Reals:

@@ -70,6 +70,14 @@ def without_unit(heading: str) -> str:
     return name if name and len(unit) > 1 and is_unit(unit) else heading
 
 
+def says_operator(heading: str) -> bool:
+    return re.match("pauli|observable|operator", heading.lower()) is not None
+
+
+def says_basis(heading: str) -> bool:
+    return re.match("setting|bas[ie]s|measurement", heading.lower()) is not None
+
+
 def says_counts(heading: str) -> bool:
     return re.search(r"count|events|clicks|^n$", heading.lower()) is not None
 

@@ -20,6 +20,7 @@ from mubtomo.readers.layout import Table
 from mubtomo.readers.many_sites import as_records, is_too_wide
 from mubtomo.readers.options import ReadContext
 from mubtomo.readers.raw_counts import RawCounts
+from mubtomo.readers.roles import says_basis, says_operator
 from mubtomo.readers.sources.numbers import is_number, read_complex, read_real
 from mubtomo.readers.sources.printed import parse_printed
 from mubtomo.readers.sources.sheets import Row
@@ -117,7 +118,9 @@ def _listed(raw: RawCounts, context: ReadContext) -> Counts | Records:
 
 def _expectation_column(table: Table, columns: Columns) -> int | None:
     """A column so called, or the one column beside Pauli operators, which cannot be counts."""
-    if columns.outcomes or not all(map(is_observable, columns.labels[:50])):
+    operators, _ = _operators_and_settings(table, columns)
+    labels = (table.joined(row, operators, " ") for row in table.rows[:50])
+    if columns.outcomes or not all(map(is_observable, labels)):
         return None
     if named := table.with_role("expectation"):
         return named[0]
@@ -125,20 +128,32 @@ def _expectation_column(table: Table, columns: Columns) -> int | None:
     return candidates[0] if len(candidates) == 1 else None
 
 
+def _operators_and_settings(table: Table, columns: Columns) -> tuple[list[int], list[int]]:
+    """The columns that name each operator, and any beside them that name the setting behind it."""
+    operators = [c for c in columns.settings if says_operator(table.heading(c))]
+    settings = [c for c in columns.settings if says_basis(table.heading(c))]
+    return (operators, settings) if operators and settings else (columns.settings, [])
+
+
 def _read_expectations(table: Table, columns: Columns, values: int, context: ReadContext) -> Counts:
     errors = table.with_role("error")[:1]
     if named := set(table.with_role("count")) - {values}:
         columns.side.setdefault("shots", min(named))
-    columns.report({"operator": columns.settings, "value": [values], "standard error": errors})
+    operators, settings = _operators_and_settings(table, columns)
+    columns.report(
+        {"setting": settings, "operator": operators, "value": [values], "standard error": errors}
+    )
     # Such values are below 1, so their mark cannot be one that sets off thousands.
     decimal_mark = "," if any("," in row.cells[values] for row in table.rows) else "."
     raw, sigmas, trials = RawCounts(), [], []
-    for label, row in zip(columns.labels, table.rows, strict=True):
+    for row in table.rows:
+        label = table.joined(row, operators, " ")
         columns.add(raw, label, "", row, values, decimal_mark)
         sigmas += [read_real(row.cells[column], row.place, decimal_mark) for column in errors]
         if raw.shots:
             trials.append(raw.shots[label])
-    return read_expectations(raw, sigmas, trials, context)
+    names = [table.joined(row, settings, " ") for row in table.rows if settings]
+    return read_expectations(raw, sigmas, trials, context, names)
 
 
 def _read_dictionaries(

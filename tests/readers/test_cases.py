@@ -46,6 +46,7 @@ FITTED = {
     "control.json --target psi_re_im.txt": 0.9387,
 }
 WARNED = {"quasi.csv": "negative", "preamble_json.txt": "last 4 rows", "flat_counts.mat": "--order"}
+WARNED |= dict.fromkeys(["expectations.csv", "expectations_indexed.csv"], "the same shots")
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,7 @@ import numpy as np
 from mubtomo.support.arrays import Integers, Mask, Reals
 
 Sharing: TypeAlias = Literal["unknown", "pooled"] | Sequence[int]
-"""Nothing is known; or each value pools all the settings that measure it; or each one's setting."""
+"""Unknown; or each value pools all the settings that measure it; or each value's setting number."""
 
 _NEGLIGIBLE = 1e-9  # Of the largest term. Least squares leaves such rounding where a weight is 0.
 
@@ -58,7 +58,7 @@ def covariance_terms(
     expectations[0] = 1
     spreads = np.sqrt(np.where(np.abs(values) < 1, 1 - values**2, np.nan))
     masks, settings, total = operators.masks, np.asarray(sharing), 0.0
-    for position, i in enumerate(used):
+    for position, i in enumerate(used.tolist()):
         j = operators.commuting(i, used[:position])
         covariances = expectations[masks[i] ^ masks[j]] - values[i] * values[j]
         correlations = np.clip(covariances / (spreads[i] * spreads[j]), -1, 1)

@@ -26,7 +26,7 @@ def find_sharing(
         )
         return tuple(np.unique(settings, return_inverse=True)[1].tolist())
     operators, rows = PauliMasks(labels), np.arange(len(labels))
-    pair = next(((j, i) for i in rows for j in operators.commuting(i, rows[:i])), None)
+    pair = next(((j, i) for i in rows.tolist() for j in operators.commuting(i, rows[:i])), None)
     if pair is None:
         return None
     if shots is not None and _are_pooled(operators, shots):
@@ -47,7 +47,7 @@ def find_sharing(
 def require_commuting(labels: Sequence[str], settings: Sequence[str]) -> None:
     operators = PauliMasks(labels)
     for setting, rows in _rows_by_setting(settings).items():
-        for row in rows:
+        for row in rows.tolist():
             if (clashes := np.setdiff1d(rows, operators.commuting(row, rows))).size:
                 raise MubtomoError(
                     f"one setting measures each qubit along one axis, but {brief(setting)} lists "

@@ -152,7 +152,7 @@ def _read_expectations(table: Table, columns: Columns, values: int, context: Rea
         sigmas += [read_real(row.cells[column], row.place, decimal_mark) for column in errors]
         if raw.shots:
             trials.append(raw.shots[label])
-    names = [table.joined(row, settings, " ") for row in table.rows if settings]
+    names = [table.joined(row, settings, " ").upper().rstrip(".") for row in table.rows if settings]
     return read_expectations(raw, sigmas, trials, context, names)
 
 

@@ -6,7 +6,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Statevector
 
 import mubtomo as mt
-from mubtomo.inference.fitting.rotations import significant_rotation
+from mubtomo.inference.fitting.frame_prior import FramePrior, GuideBasis
+from mubtomo.inference.fitting.rotations import Rotation, significant_rotation
 
 import oracles
 from oracles import assert_close, born, random_unitary, sample, whitened
@@ -61,6 +62,14 @@ def test_two_rotations_are_both_kept():
     true = column(GUIDE, oracles.outer(Operator(circuit).data @ GUIDE[:, 0]))
     found = significant_rotation(GUIDE, (2,) * 5, true, 1e-5 * noise((24, 31), 0), true)
     assert_close(found.column, true, 1e-7)
+
+
+def test_the_reported_error_leaves_out_the_noise_along_the_rotation():
+    vector = np.array([np.sqrt(1 - 0.05**2), 0.03, 0.04j, 0])
+    seen = oracles.outer(vector)
+    rotation = Rotation(seen[1:, 0], noise_power=0.03**2)
+    prior = FramePrior.fitted(GuideBasis(np.eye(4)), seen, np.full((4, 4), 1e-6), rotation)
+    assert prior.coherence == pytest.approx(0.04, rel=0.01)
 
 
 def fits_of(guide, scheme, truth, shots, repeats):

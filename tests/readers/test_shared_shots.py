@@ -71,6 +71,23 @@ def test_values_that_no_counts_give_are_not_rebuilt():
     assert load(all_values_of_each_setting(table)).scheme.name == "27 expectation values"
 
 
+def test_values_with_unequal_shots_are_not_rebuilt():
+    text = all_values_of_each_setting(TABLE).removesuffix(str(SHOTS)) + "800"
+    assert load(text).scheme.name == "27 expectation values"
+
+
+def test_a_settings_name_may_be_typed_in_either_case():
+    typed, clean = (load(table_with_settings(h)) for h in (HOMES | {"ZI": "zz."}, HOMES))
+    assert error(typed, TRIPLE) == error(clean, TRIPLE)
+
+
+def test_correlations_that_cancel_leave_the_interval_as_for_independent_values():
+    terms = min(({"ZI": 1, "IZ": sign} for sign in (1, -1)), key=variance)
+    expected = variance({"ZI": 1}) + variance({"IZ": 1})
+    found = error(load(table_with_settings(HOMES)), terms)
+    assert found == pytest.approx(np.sqrt(expected / SHOTS), rel=0.005)
+
+
 def test_values_of_one_setting_have_the_covariance_of_its_shots():
     counts = load(table_with_settings(HOMES))
     assert not counts.warnings

@@ -1,7 +1,7 @@
 """Whether `guided` keeps coherent errors, and whether expectation values' intervals cover.
 
 The states come from Qiskit, and the counts from NumPy. No method was tuned on these cells. It takes
-about 3 minutes. Name a section to run only that: python experiments/claims_of_estimators.py sharing
+about 2 minutes. Name a section to run only that: python experiments/claims_of_estimators.py sharing
 """
 
 import sys

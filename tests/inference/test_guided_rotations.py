@@ -41,9 +41,9 @@ def test_each_kind_of_rotation_is_kept_with_only_its_own_directions(fault, direc
     FAULTS[fault](circuit, 1e-4)
     true = column(GUIDE, oracles.outer(Operator(circuit).data @ GUIDE[:, 0]))
     error = np.linalg.norm(true) / 15
-    found = significant_rotation(GUIDE, (2,) * 5, true, error * noise((100, 31), 0), 2 * true)
+    found = significant_rotation(GUIDE, (2,) * 5, true, error * noise((400, 31), 0), 2 * true)
     assert_close(found.column / error, 2 * true / error, 0.02)
-    assert found.noise_power / error**2 == pytest.approx(directions, rel=0.3)
+    assert found.noise_power / error**2 == pytest.approx(directions, rel=0.2)
 
 
 @pytest.mark.parametrize("unevenness", [1, 10])

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from math import prod
 from pathlib import Path
@@ -84,6 +84,9 @@ class Analysis(FromArguments):
     def keep(self, data: "Data") -> None:
         from mubtomo.data.keeping import save_with_backup
 
+        error = o.chances(self.preparation_error, "--preparation-error")
+        with suppress(MubtomoError):  # The analysis says what is wrong, once the counts are safe.
+            data = data if error is None else data.with_preparation_error(error)
         self._write(self.save, lambda path: save_with_backup(data, path))
 
     def show_loaded(

@@ -102,8 +102,12 @@ def measure_and_show(
     """
     from mubtomo.cli.inputs import read_subject
     from mubtomo.execution.runs import hardware
+    from mubtomo.measurement.calibration import checked_preparation_error, require_calibrated
+    from mubtomo.states.carriers import carrier_count
     from mubtomo.states.target import Target
 
+    error = o.chances(analysis.preparation_error, "--preparation-error")
+    require_calibrated(error, options.calibrate and analysis.mitigate)
     if analysis.target is not None and analysis.target != "ideal":
         given = read_subject(analysis.target, experiment.takes_channels)
         options = replace(options, target=Target(given, analysis.target))
@@ -119,11 +123,16 @@ def measure_and_show(
         if flags.preview:
             return o.show(planned, planned.to_dict(), analysis.as_json)
         analysis.protect(path)
+        again = "" if error is None else f" --preparation-error {analysis.preparation_error}"
+        if error is not None:
+            checked_preparation_error(error, carrier_count(planned.scheme.sites))
         if not flags.wait:
             hardware.send(planned, path)
-            advice = f"Collect with: mubtomo fetch {path}"
+            advice = f"Collect with: mubtomo fetch {path}{again}"
             return o.show(advice, {"run_file": str(path)}, analysis.as_json)
         print(f"Run file: {path}", file=sys.stderr)
+        if again:
+            print(f"To fetch it again, give{again} too", file=sys.stderr)
         data = hardware.execute(planned, options)
     analysis.keep(data)
     target = options.target and experiment.as_target(options.target, data.sites, options.levels)

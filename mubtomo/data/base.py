@@ -14,9 +14,11 @@ from mubtomo.data import counts_file
 from mubtomo.data.origin import Origin, agreed_entries
 from mubtomo.measurement.calibration import (
     AnyCalibration,
+    Calibration,
     changed,
     checked_preparation_error,
     parts_of,
+    require_calibrated,
 )
 from mubtomo.states.carriers import carrier_count
 from mubtomo.support.arrays import Reals
@@ -112,21 +114,38 @@ class Data(ABC):
             >>> round(mt.fidelity_interval(counts.with_preparation_error(0.02), "0").value, 3)
             0.98
         """
-        if self.calibration is None:
-            raise MubtomoError("a preparation error corrects a calibration, and none is used here")
+        require_calibrated(error, self.calibration is not None)
         errors = checked_preparation_error(error, carrier_count(self.sites))
         return self._with_calibration(self._calibration_given(errors))
 
     @property
     def preparation_error(self) -> Reals:
-        """For each qubit, qubit 0 first, what `with_preparation_error` was given, or else 0."""
+        """For each qubit, qubit 0 first, what `with_preparation_error` was given, or else 0.
+
+        For joined runs it is the mean over the runs.
+        """
         parts = parts_of(self.calibration)
-        return (1 - parts[0].polarisation) / 2 if parts else np.zeros(carrier_count(self.sites))
+        if not parts:
+            return np.zeros(carrier_count(self.sites))
+        return np.mean([(1 - part.polarisation) / 2 for part in parts], axis=0)
 
     @property
     def calibration_warnings(self) -> tuple[str, ...]:
         """What the calibration's own counts say against its assumptions."""
         return texts(text for part in parts_of(self.calibration) for text in part.warnings)
+
+    def warn_of_calibration(self) -> None:
+        """Internal. For whatever gives a mitigated figure outside a summary."""
+        for warning in self.calibration_warnings:
+            warn(warning)
+
+    def with_more_preparation_error(self, step: float) -> Self:
+        """Internal. Each part of the calibration may have an error of its own to add to."""
+
+        def raised(part: Calibration) -> Calibration:
+            return replace(part, preparation_error=tuple((1 - part.polarisation) / 2 + step))
+
+        return self._with_calibration(changed(self.calibration, raised))
 
     def _calibration_given(self, errors: Reals) -> AnyCalibration:
         known = tuple(errors.tolist())

@@ -59,6 +59,7 @@ def bootstrap(
         0.7
     """
     state = require_data(counts, mitigate=mitigate).as_counts()
+    state.warn_of_calibration()
     if not callable(function):
         raise MubtomoError(f"function must take ρ to a number, like purity; got {brief(function)}")
     estimator, metric = kind_named(counts.kind).refitting(counts, method, function)

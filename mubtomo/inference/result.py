@@ -11,6 +11,7 @@ from mubtomo.data.counts import Counts
 from mubtomo.inference.fitting.diagnostics import Convergence, Diagnostics, Posterior
 from mubtomo.inference.uncertainty.interval import Interval
 from mubtomo.inference.uncertainty.intervals import fidelity_interval
+from mubtomo.inference.uncertainty.resampling import may_exclude_zero
 from mubtomo.report.result import Result
 from mubtomo.states import metrics
 from mubtomo.states.arrays import State, exceeds, with_sites
@@ -140,6 +141,8 @@ class Estimate(Result):
     ) -> Interval:
         """For ``bayes``, the posterior mean and central interval of a function of ρ.
 
+        For a measure of entanglement, it reaches down to 0 unless a witness proves otherwise.
+
         Args:
             function: from a density matrix to a number.
             confidence: the posterior's weight inside the interval.
@@ -152,6 +155,8 @@ class Estimate(Result):
         draws = self.diagnostics.samples.reshape(-1, *self.rho.shape)
         values = np.array([function(with_sites(rho, self.counts.sites)) for rho in draws])
         low, high = np.quantile(values, [tail, 1 - tail]).tolist()
+        if low > 0 and not may_exclude_zero(function, self.counts, self.rho, confidence):
+            low = 0.0
         return Interval(low, float(values.mean()), high, confidence, float(values.std()))
 
     def to_qiskit(self) -> Any:

@@ -55,6 +55,8 @@ class Calibration:
             values = frozen(integers(getattr(self, name), f"the calibration's {name}"))
             listed = name in ("groups", "qubits")
             object.__setattr__(self, name, tuple(values.ravel().tolist()) if listed else values)
+        if not self.mirrors.size and self.outcomes.ndim:  # JSON keeps no shape of an empty array.
+            object.__setattr__(self, "mirrors", frozen(np.zeros((0, self.outcomes.shape[-1]))))
         errors = checked_preparation_error(self.preparation_error or 0, len(self.qubits))
         object.__setattr__(
             self, "preparation_error", tuple(errors.tolist()) if errors.any() else ()
@@ -132,6 +134,11 @@ def changed(calibration: AnyCalibration, change: Callable[[Calibration], Calibra
     return None if calibration is None else change(calibration)
 
 
+def require_calibrated(preparation_error: Any, calibrated: bool) -> None:
+    if preparation_error is not None and not calibrated:
+        raise MubtomoError("a preparation error corrects a calibration, and none is used here")
+
+
 def checked_preparation_error(error: Any, qubits: int) -> Reals:
     errors = numeric(error, "preparation_error")
     is_chance = errors.dtype.kind != "c" and ((errors >= 0) & (errors < 0.5)).all()
@@ -160,6 +167,11 @@ def pooled_calibration(first: Calibration, second: Calibration) -> tuple[Calibra
     """The counts of both, and the p-value that their noise is the same."""
     if first == second:
         return first, 1.0
+    if first.preparation_error != second.preparation_error:
+        raise MubtomoError(
+            "these runs were given different preparation errors, so they do not add; add them "
+            "first, and then call with_preparation_error"
+        )
     if first != replace(second, readout=first.readout, mirrors=first.mirrors):
         raise MubtomoError(
             "these runs were calibrated for different circuits or qubits, so they do not add; for "

@@ -193,8 +193,8 @@ def _flips(
     for index in 1 + _largest(parts.chances[1:]):
         fixed = interval_of(projector(basis[index] @ parts.unitary), confidence)
         chance = _corrected(fixed, parts.refit_shifts[:, index])
-        if min(chance.low, total.value) > _NEGLIGIBLE:
-            listed = chance if chance.value <= total.value else total
+        listed = chance if chance.value <= total.value else total
+        if min(chance.low, listed.low) > _NEGLIGIBLE:
             flips.append(ErrorTerm(labels[index], listed.value, listed.standard_error))
     return tuple(sorted(flips, key=lambda term: -round(term.value, 12)))
 

@@ -242,6 +242,7 @@ class ProcessEstimate(Result):
 
     def _interval(self, observable: Complexes, confidence: float) -> Interval:
         """tr(observable · J)/tr J."""
+        self.counts.warn_of_calibration()
         if self.trace_preserving:
             return linear_interval(self._state.counts, observable, confidence)
         return self._ratio(observable, np.eye(len(observable), dtype=complex), confidence)

@@ -114,7 +114,8 @@ def _budget_rows(budget: ErrorBudget) -> Rows:
     if not budget.resolved:
         rotations = "too much noise to find any, so the coherent part may read high"
     if budget.depolarising:
-        flips = "all are equally likely within the errors, so the noise is depolarising"
+        fitting = "depolarising noise fits, within the errors"
+        flips = f"{flips}; {fitting}" if budget.flips else fitting
     return [
         ("coherent", str(budget.coherent_interval)),
         ("  rotations", rotations),

@@ -57,8 +57,9 @@ class Columns:
         context.notes.append(f"columns: {'; '.join(played)}")
         used = {column for columns in roles.values() for column in columns}
         unused = [column for column in range(len(table.roles)) if column not in used]
-        if unused:
-            context.notes.append(f"{len(unused)} columns are not used: {table.names(unused)}")
+        # A process's inputs have been read before each input's own table is.
+        if idle := [column for column in unused if table.names([column]) != "input"]:
+            context.notes.append(f"{len(idle)} columns are not used: {table.names(idle)}")
         suspects: dict[str, list[int]] = {}
         for column in unused:
             if options := self._possible_options(column):

@@ -1,7 +1,7 @@
 """The statistics of a state's summary."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 from typing import Any, Self
@@ -69,6 +69,8 @@ class Findings:
             figures |= _target_figures(estimate, target, confidence)
         certifying = any((figures.get(name) or 1) > 1 for name in _DIMENSIONS)
         test, agree = _fit_test(estimate, certifying)
+        if agree is False and (found := figures.get("concurrence_interval")):
+            figures["concurrence_interval"] = replace(found, low=min(found.low, 0.0))
         if certifying and not agree:
             figures |= dict.fromkeys(_DIMENSIONS)
             if test is None:

@@ -9,7 +9,11 @@ import numpy as np
 from mubtomo.data.counts import Counts
 from mubtomo.inference.result import Estimate
 from mubtomo.inference.uncertainty.interval import Interval
-from mubtomo.inference.uncertainty.mitigation import IF_CALIBRATION_HOLDS, preparation_rows
+from mubtomo.inference.uncertainty.mitigation import (
+    IF_CALIBRATION_HOLDS,
+    entanglement_note,
+    preparation_rows,
+)
 from mubtomo.inference.uncertainty.resampling import Bootstrap
 from mubtomo.report.result import SummaryRequest
 from mubtomo.report.summary import Rows, Summary, system_name
@@ -41,10 +45,18 @@ def summarise(estimate: Estimate, request: SummaryRequest) -> Summary:
         f"State of {system_name(estimate.counts.sites)} (d = {estimate.dim})",
         _target_rows(findings, document) + _state_rows(findings) + _data_rows(findings),
         document,
-        notes=() if findings.advice is None else (findings.advice,),
+        notes=_notes(findings),
         rho=estimate.rho,
         findings=findings,
     )
+
+
+def _notes(findings: Findings) -> tuple[str, ...]:
+    counts, concurrence = findings.estimate.counts, findings.concurrence_interval
+    notes = () if findings.advice is None else (findings.advice,)
+    if (findings.entanglement_dimension or 1) > 1 or (concurrence and concurrence.low > 0):
+        return (*notes, *entanglement_note(counts, counts.measurement.assumption))
+    return notes
 
 
 def _data_rows(findings: Findings) -> Rows:

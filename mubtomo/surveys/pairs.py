@@ -58,6 +58,14 @@ def pair_rows(
     return rows
 
 
+def lower_bound_of_any(records: Records, row: PairRow, pairs: int, confidence: float) -> float:
+    """A bound on a pair's negativity that holds even if the counts chose it among so many."""
+    if not row.entangled:
+        return 0.0
+    strict = 1 - (1 - confidence) / pairs
+    return min(_proved_negativity(records.marginal(row[:2]), strict), row.negativity)
+
+
 def _negativity_bounds(counts: Counts, value: float, confidence: float) -> tuple[float, float]:
     """The witness of all the shots reads high, so it gives the upper bound and never the lower."""
     witness = negativity_witness(counts.measurement.invert(counts.table), counts.sites)

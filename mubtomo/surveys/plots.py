@@ -81,6 +81,10 @@ def illustrate(result: SurveyEstimate, target: Target | None) -> Illustration:
     return Illustration(rows, {"Pictures": Section(panels)} if panels else {}, _CONVENTIONS)
 
 
+def _title(text: str, records: Records) -> str:
+    return text if records.calibration is None else f"{text} (mitigated)"
+
+
 def _draw_stabilisers(records: Records, terms: list[Term], ax: Axes) -> Axes:
     """Each sampled stabiliser's value against its weight. Their mean is the fidelity."""
     points = [
@@ -90,7 +94,11 @@ def _draw_stabilisers(records: Records, terms: list[Term], ax: Axes) -> Axes:
     weights, values = np.transpose(points)
     ax.plot(weights, values, "o", color=BLUE, alpha=0.6, label="a stabiliser")
     ax.axhline(values.mean(), color=RED, label="their mean")
-    ax.set(title="Stabilisers", xlabel="qubits that it acts on", ylabel="expectation value")
+    ax.set(
+        title=_title("Stabilisers", records),
+        xlabel="qubits that it acts on",
+        ylabel="expectation value",
+    )
     ax.legend(frameon=False)
     return ax
 
@@ -106,7 +114,7 @@ def _draw_matrix(records: Records, name: str, table: list[PairRow], ax: Axes) ->
     proved = [cell for row in table if row.entangled for cell in (row[:2], row[1::-1])]
     _mark_entangled(ax, name, proved, min(40, 4000 / len(matrix) ** 2))
     ax.locator_params(integer=True)
-    ax.set(title=f"Pair {name}", xlabel="site", ylabel="site")
+    ax.set(title=_title(f"Pair {name}", records), xlabel="site", ylabel="site")
     return ax
 
 
@@ -124,7 +132,9 @@ def _draw_graph(records: Records, name: str, table: list[PairRow], ax: Axes) -> 
     proved = [row[:2] for row in table if row.entangled and row[:2] in edges]
     _mark_entangled(ax, name, [places[list(edge)].mean(axis=0) for edge in proved], size / 5)
     ax.figure.colorbar(lines, ax=ax, shrink=0.8, label=name)
-    ax.set(title=f"Pair {name}, on the graph", aspect="equal", adjustable="datalim")
+    ax.set(
+        title=_title(f"Pair {name}, on the graph", records), aspect="equal", adjustable="datalim"
+    )
     ax.set_axis_off()
     return ax
 

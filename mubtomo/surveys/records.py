@@ -161,10 +161,10 @@ class Records(Data):
             table,
             exact=False,
             leakage=leakage,
-            calibration=calibration,
+            calibration=calibration and replace(calibration, joint=self._joint),
             metadata={"sites": [int(site) for site in sites]},
             notes=self.notes,
-            warnings=(*self.warnings, *self._joint_warnings),
+            warnings=self.warnings,
             origin=replace(self.origin, target=None),
         )
 
@@ -177,6 +177,7 @@ class Records(Data):
         Raises:
             MubtomoError: naming a Pauli that no setting measures.
         """
+        self.warn_of_calibration()
         return np.array([self._paulis.value(terms) for terms in self._terms(paulis)])
 
     def expectation_errors(self, paulis: Iterable[Any]) -> Reals:

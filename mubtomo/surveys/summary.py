@@ -8,13 +8,14 @@ import numpy as np
 
 from mubtomo.inference.uncertainty.mitigation import (
     IF_CALIBRATION_HOLDS,
+    entanglement_note,
     preparation_rows,
     warn_if_amplified,
 )
 from mubtomo.report.result import SummaryRequest
 from mubtomo.report.summary import Rows, Summary, system_name
 from mubtomo.support.errors import listing, warn
-from mubtomo.surveys.pairs import by_pair, measured_metrics, pair_noise
+from mubtomo.surveys.pairs import by_pair, lower_bound_of_any, measured_metrics, pair_noise
 from mubtomo.surveys.paulis import Term
 from mubtomo.surveys.recorded_plan import Pair
 from mubtomo.surveys.records import Records
@@ -33,7 +34,7 @@ def summarise(result: SurveyEstimate, request: SummaryRequest) -> Summary:
         "calibrated": records.calibration is not None,
     }
     rows: Rows = []
-    notes = []
+    notes: list[str] = []
     if (stabilisers := result._stabilisers(request.target)) is not None:
         rows += _fidelity_rows(records, stabilisers, request.confidence, document)
     elif not request.short and 0 < len(result._planned_pairs()) <= MOST_SUMMARISED_PAIRS:
@@ -48,6 +49,9 @@ def summarise(result: SurveyEstimate, request: SummaryRequest) -> Summary:
             f"readout errors of {np.median(flips):.1%} in the median, and {flips.max():.1%} at most"
         )
         rows.append(("mitigated for", text))
+    pairs = document.get("pair_negativity", ())
+    if document.get("genuinely_entangled") or any(pair["entangled"] for pair in pairs):
+        notes += entanglement_note(records)
     title = f"Survey of {system_name(records.sites)}"
     return Summary(title, rows, document, tuple(notes))
 
@@ -70,7 +74,9 @@ def _pair_rows(result: SurveyEstimate, request: SummaryRequest, document: dict[s
         }
     if table:
         most = max(table, key=lambda row: row.negativity)
-        bounds = f"[{most.negativity_low:.3f}, {most.negativity_high:.3f}]"
+        # It was picked from all the pairs, so only the whole map's test can lift it off 0.
+        low = lower_bound_of_any(result.counts, most, len(table), request.confidence)
+        bounds = f"[{low:.3f}, {most.negativity_high:.3f}]"
         rows.insert(1, ("  the largest", f"{100 * request.confidence:g}% interval {bounds}"))
         proved = [row[:2] for row in table if row.entangled]
         listed = f": {listing(proved)}" if proved else ""
@@ -110,13 +116,16 @@ def _fidelity_rows(
 
     # No mixture of products overlaps a stabiliser state that has no cut by more than a half.
     bound, has_no_cut = raw.lower_bound(confidence), bool(records.plan.entangled_throughout)
-    proved = has_no_cut and bound > 0.5
+    # A readout that favours one outcome can raise the unmitigated fidelity, so both must pass.
+    proved = has_no_cut and bound > 0.5 and (sample is raw or interval.low > 0.5)
     document |= {"certified_fidelity": bound, "genuinely_entangled": proved}
     proof = f"the unmitigated counts prove a fidelity of {np.floor(1000 * bound) / 1000:.3f}"
     if not has_no_cut:
         verdict = "not proved: the target is itself a product across some cut"
     elif proved:
         verdict = f"genuinely multipartite: {proof}, above 1/2"
+    elif bound > 0.5:
+        verdict = "not proved: the unmitigated fidelity is above 1/2, but the mitigated may not be"
     else:
         verdict = f"not proved: {proof}, and it takes more than 1/2"
     rows.append(("entanglement", verdict))

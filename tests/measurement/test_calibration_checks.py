@@ -1,6 +1,7 @@
 """What a calibration assumes, how it checks that, and a preparation error that is known."""
 
-from functools import reduce
+from functools import partial, reduce
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -173,3 +174,62 @@ def test_a_run_calibrates_before_and_after_its_settings(kind):
         assert not again.without_calibration().calibration_warnings
     with pytest.warns(mt.MubtomoWarning, match="drifted"):
         mt.fidelity_interval(data, {"state": "bell", "process": "h", "survey": "w:2"}[kind])
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        partial(mt.simulate, "0+i2", 3),
+        partial(mt.simulate, "0+i1", 2),
+        partial(mt.survey, "ghz:20", mt.Stabilisers("ghz:20", 3)),
+        partial(mt.survey, "bell", mt.Marginals(), levels=3),
+    ],
+)
+def test_a_calibration_without_mirrors_comes_back_from_json(measure):
+    first, second = (measure(noise_model="0:0.02", calibrate=True, seed=seed) for seed in (1, 1))
+    first.save("saved.json")
+    assert mt.load("saved.json") == first
+    assert mt.load("saved.json") + second == first + second
+
+
+def test_joined_runs_each_move_from_their_own_preparation_error():
+    first, second = (
+        mt.simulate("ghz:2", scheme, noise_model="0:0.08", calibrate=True, seed=1)
+        for scheme in ("4", "2x2")
+    )
+    plain, given = (
+        mt.estimate(mt.join([first, other]), target="ghz:2").summary().to_dict()
+        for other in (second, second.with_preparation_error(0.05))
+    )
+    assert given["preparation_sensitivity"] == pytest.approx(
+        plain["preparation_sensitivity"], rel=0.2
+    )
+    with pytest.raises(mt.MubtomoError, match="different preparation errors"):
+        first.with_preparation_error(0.02) + first
+
+
+def test_a_known_preparation_error_is_saved_and_checked_before_the_run(cli):
+    words = ["simulate", "ghz:2", "--noise", "0:0.05", "--preparation-error", "0.02", "--json"]
+    shown = cli(*words, "--save", "counts.json")["fidelity_interval"]
+    again = cli("fit", "counts.json", "--target", "ghz:2", "--json")["fidelity_interval"]
+    assert again == pytest.approx(shown)
+    with pytest.raises(mt.MubtomoError, match="none is used"):
+        mt.tomography("bell", backend="aer", preparation_error=0.01, run_file="run.json")
+    assert not Path("run.json").exists()
+
+
+def test_every_mitigated_figure_carries_the_calibration_s_warning():
+    rng, read = np.random.default_rng(1), surveys.flipping(0.003, 0.02)
+    calibration = surveys.calibrated(4, rng, read, 20_000)
+    records = surveys.survey(surveys.ghz(4), 4, mt.Marginals(size=2), 300, rng, read, calibration)
+    pair = records.marginal([0, 1])
+    for figure in (
+        lambda: records.expectations(["Z0 Z1"]),
+        lambda: mt.purity_interval(pair),
+        lambda: mt.standard_errors(pair),
+        lambda: mt.fidelity_interval(pair, "00"),
+        lambda: mt.bootstrap(pair, mt.purity, resamples=3),
+    ):
+        with pytest.warns(match="correlated|together"):
+            figure()
+    assert not mt.estimate(pair, mitigate=False).counts.warnings

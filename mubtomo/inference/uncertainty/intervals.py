@@ -21,7 +21,7 @@ from mubtomo.states.arrays import State, as_state, density_matrix, pure_vector, 
 from mubtomo.states.foreign import operator_data
 from mubtomo.states.metrics import fidelity
 from mubtomo.support.arrays import Array, Complexes, numeric
-from mubtomo.support.errors import MubtomoError, warn
+from mubtomo.support.errors import MubtomoError
 from mubtomo.support.progress import track
 from mubtomo.support.seeds import stream
 
@@ -102,8 +102,7 @@ def expectation_interval(
         -1.0
     """
     data = require_data(counts, mitigate=mitigate)
-    for warning in data.calibration_warnings:
-        warn(warning)
+    data.warn_of_calibration()
     return kind_named(data.kind).expectation_interval(data, observable, confidence)
 
 
@@ -140,6 +139,7 @@ def standard_errors(counts: Counts, *, mitigate: bool = True) -> Complexes:
         (0.005+0.005j)
     """
     counts = require_counts(counts, mitigate=mitigate)
+    counts.warn_of_calibration()
     dim = counts.dim
     if dim > _LARGEST_CLOSED_FORM:
         return resampled_errors(counts)

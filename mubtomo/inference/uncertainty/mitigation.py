@@ -21,8 +21,7 @@ IF_CALIBRATION_HOLDS = (
 def checked_interval(data: AnyData, interval_of: Callable[[AnyData], Interval]) -> Interval:
     """The data's interval, with a warning if their calibration is not to be trusted."""
     interval = interval_of(data)
-    for warning in data.calibration_warnings:
-        warn(warning)
+    data.warn_of_calibration()
     if data.calibration is not None:
         warn_if_amplified(interval, lambda: interval_of(data.without_calibration()))
     return interval
@@ -39,6 +38,16 @@ def warn_if_amplified(mitigated: Interval, unmitigated: Callable[[], Interval]) 
         )
 
 
+def entanglement_note(data: Data, assumption: str = "") -> tuple[str, ...]:
+    """What a claim of entanglement rests on. ``assumption`` is the user's own."""
+    assumed = [assumption] if assumption else []
+    if data.calibration is None and data.origin.noisy is not False:
+        assumed.append("the readout favours no outcome, which only a calibration would check")
+    if not assumed:
+        return ()
+    return (f"the claim of entanglement assumes that {', and that '.join(assumed)}",)
+
+
 def preparation_rows(
     data: AnyData, value_of: Callable[[AnyData], float], document: dict[str, Any]
 ) -> Rows:
@@ -46,6 +55,6 @@ def preparation_rows(
     if data.calibration is None or data.preparation_error.max() + _PREPARATION_STEP >= 0.5:
         return []
     with collected_warnings():  # This error is only supposed.
-        supposed = data.with_preparation_error(data.preparation_error + _PREPARATION_STEP)
+        supposed = data.with_more_preparation_error(_PREPARATION_STEP)
         document["preparation_sensitivity"] = shift = value_of(supposed) - value_of(data)
     return [("  preparation", f"{shift:+z.4f} for each 1% of preparation error")]

@@ -51,6 +51,7 @@ def purity_interval(
         True
     """
     data = require_data(counts, mitigate=mitigate)
+    data.warn_of_calibration()
     return kind_named(data.kind).purity_interval(data, sites, confidence)
 
 

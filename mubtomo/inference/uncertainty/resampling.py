@@ -88,7 +88,7 @@ def refitted_interval(
         # A root or a logarithm of a small eigenvalue has no one slope, so the weight moves first.
         ends = _evaluated(metric, counts, _with_weight_moved(fitted, counts, noise, confidence))
         low, high = min(low, *ends), max(high, *ends)
-    if low > 0 and not counts.exact and not _may_exclude_zero(metric, counts, fitted, confidence):
+    if low > 0 and not counts.exact and not may_exclude_zero(metric, counts, fitted, confidence):
         low = 0.0
     if counts.missing_parameters:
         warn(
@@ -105,7 +105,7 @@ def refitted_interval(
     )
 
 
-def _may_exclude_zero(metric: Metric, counts: Counts, fitted: Complexes, confidence: float) -> bool:
+def may_exclude_zero(metric: Metric, counts: Counts, fitted: Complexes, confidence: float) -> bool:
     """An interval for a measure of entanglement that excludes 0 is a claim, and needs a proof."""
 
     def value_at(rho: Complexes) -> float:

@@ -74,8 +74,9 @@ def held_out_negativity(counts: Counts, confidence: float) -> float:
     """A lower bound on the negativity of two sites, which is 0 if none is shown."""
     with suppress(MubtomoError):  # Too few shots may leave a part with no estimate.
         choosing, testing = split_counts(counts)
-        witness = negativity_witness(choosing.measurement.invert(choosing.table), counts.sites)
-        return max(_least_value(testing, witness, confidence), 0)
+        first_look = choosing.measurement.invert(choosing.table)
+        witness = negativity_witness(first_look, counts.sites)
+        return max(_least_value(testing, witness, first_look, confidence), 0)
     return 0.0
 
 
@@ -96,7 +97,8 @@ def proves_positive(
     """
     with suppress(MubtomoError):  # The counts may not determine the witness.
         choosing, testing = split_counts(counts)
-        estimate = nearest_state(choosing.measurement.invert(choosing.table))[0]
+        first_look = choosing.measurement.invert(choosing.table)
+        estimate = nearest_state(first_look)[0]
         if metric(estimate) < _ZERO:
             return False
         inside, outside = 0.0, 1.0
@@ -107,20 +109,24 @@ def proves_positive(
         point = _mixed(estimate, inside + _PAST_THE_EDGE * (1 - inside))
         gradient = _gradient(metric, point)
         witness = gradient - np.vdot(gradient, point).real * np.eye(counts.dim)
-        return _least_value(testing, witness, confidence) > 0
+        return _least_value(testing, witness, first_look, confidence) > 0
     return False
 
 
-def _least_value(counts: Counts, witness: Complexes, confidence: float) -> float:
+def _least_value(
+    counts: Counts, witness: Complexes, first_look: Complexes, confidence: float
+) -> float:
     """The interval's lower end, less what the witness owes to an estimate that is no state.
 
     A readout that favours one outcome gives even a product state negative eigenvalues, and its
-    partial transpose with them. For any state, the witness's negative part has a mean of at most 0.
+    partial transpose the same ones. So the witness must also pass with the weight taken off that
+    lies where ``first_look``, the other shots' estimate, is negative. For a state, that is none.
     """
-    values, vectors = np.linalg.eigh(witness)
-    negative_part = -compose(np.maximum(-values, 0), vectors)
-    excess = np.vdot(negative_part, counts.measurement.invert(counts.table)).real
-    return linear_interval(counts, witness, confidence).low - max(float(excess), 0)
+    spread = 2 * abs(np.linalg.eigvalsh(witness)).max()
+    values, vectors = np.linalg.eigh(first_look)
+    where_negative = compose((values < 0).astype(float), vectors)
+    versions = [witness, witness + spread * where_negative] if values[0] < 0 else [witness]
+    return min(linear_interval(counts, own, confidence).low for own in versions)
 
 
 def _mixed(rho: Complexes, share: float) -> Complexes:

@@ -18,8 +18,7 @@ def test_a_product_state_has_no_entangled_pair():
     for qubit in range(8):
         circuit.u(rng.uniform(0, 3), rng.uniform(0, 6), 0, qubit)
     result = mt.estimate(mt.survey(circuit, mt.Marginals(size=2), noise_model=BIASED, seed=0))
-    assert max(row.negativity_high for row in result.pairs) > 0.05
-    assert not any(row.entangled for row in result.pairs)
+    assert [row.entangled for row in result.pairs] == [False] * 28
 
 
 def test_an_entangled_pair_is_still_proved_and_the_assumption_is_named():

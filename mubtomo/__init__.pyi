@@ -9,6 +9,8 @@ from .algebra.spin import symplectic_product as symplectic_product
 from .compiler.compiled import CompiledSetting as CompiledSetting
 from .compiler.compiled import compile_scheme as compile_scheme
 from .compiler.frames import tailor as tailor
+from .compiler.pulses import Pulse as Pulse
+from .compiler.pulses import PulseSequence as PulseSequence
 from .data.counts import Counts as Counts
 from .data.joining import join as join
 from .execution.circuits.export import counts_from_cirq as counts_from_cirq

@@ -1,9 +1,10 @@
 """Gates on sites as a Cirq circuit of native qudits."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from mubtomo.compiler.gates import Gate, gate_matrix
+from mubtomo.support.arrays import Complexes
 from mubtomo.support.errors import MubtomoError, missing_extra
 
 if TYPE_CHECKING:
@@ -12,12 +13,29 @@ if TYPE_CHECKING:
 KEY = "mubtomo"
 
 
+class MatrixStep(NamedTuple):
+    name: str
+    sites: tuple[int, ...]
+    matrix: Complexes
+
+
 def to_cirq(
     gates: Sequence[Gate],
     sites: tuple[int, ...],
     qudits: "Sequence[cirq.Qid] | None",
     measure: bool,
 ) -> "cirq.Circuit":
+    steps = (MatrixStep(str(g), g.sites, gate_matrix(g, sites[g.sites[0]])) for g in gates)
+    return matrices_to_cirq(steps, sites, qudits, measure)
+
+
+def matrices_to_cirq(
+    steps: Iterable[MatrixStep],
+    sites: tuple[int, ...],
+    qudits: "Sequence[cirq.Qid] | None",
+    measure: bool,
+) -> "cirq.Circuit":
+    gates = list(steps)
     try:
         import cirq
     except ImportError:
@@ -30,7 +48,7 @@ def to_cirq(
     circuit = cirq.Circuit(cirq.IdentityGate(qid_shape=(sites[s],)).on(wires[s]) for s in idle)
     for gate in gates:
         shape = [sites[site] for site in gate.sites]
-        native = cirq.MatrixGate(gate_matrix(gate, shape[0]), name=str(gate), qid_shape=shape)
+        native = cirq.MatrixGate(gate.matrix, name=gate.name, qid_shape=shape)
         circuit.append(native.on(*(wires[site] for site in gate.sites)))
     if measure:
         circuit.append(cirq.measure(*wires, key=KEY))

@@ -1,6 +1,6 @@
 """`compile_scheme`: for each setting, a circuit and the rule that decodes its bits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
@@ -13,11 +13,19 @@ from mubtomo.algebra.modular import digits
 from mubtomo.algebra.mub import MUB
 from mubtomo.compiler.cirq_circuits import from_reading, to_cirq
 from mubtomo.compiler.gates import Gate, decoding
-from mubtomo.compiler.graphs import CouplingLike, Graph, block_graphs, block_qubits
+from mubtomo.compiler.graphs import CouplingLike, Graph, block_graphs, block_qubits, site_graph
 from mubtomo.compiler.plain import plain_gates
-from mubtomo.compiler.qiskit_circuits import draw_sites, on_graph, to_qiskit, two_qubit_count
+from mubtomo.compiler.pulses import (
+    PulseSequence,
+    Step,
+    pulses_on_one_site,
+    pulses_on_sites,
+    shifted,
+)
+from mubtomo.compiler.qiskit_circuits import draw_boxes, on_graph, to_qiskit, two_qubit_count
 from mubtomo.compiler.short import short_gates
-from mubtomo.measurement.decoder import LEAKED, Decoder
+from mubtomo.compiler.transitions import TransitionsLike, device_sites, transition_graph
+from mubtomo.measurement.decoder import LEAKED, Decoder, native_reading
 from mubtomo.measurement.scheme import Scheme, SchemeLike, Setting, as_scheme
 from mubtomo.states.carriers import carrier_count
 from mubtomo.support.arrays import Integers
@@ -37,6 +45,7 @@ def compile_scheme(
         scheme: a `Scheme`, or what one is made from.
         coupling_map: the qubits' graph: a Qiskit ``CouplingMap``, a list of pairs, or "line",
             "ring", "star" or "all". Every two-qubit gate lies on it, so nothing is left to route.
+            For qudits, the pairs may be of sites, where 0 is the leftmost.
         plain: take the textbook circuits, which compile at once but are longer. Otherwise a
             block of up to six qubits gets the fewest two-qubit gates possible.
 
@@ -74,9 +83,20 @@ class _CompiledClass:
         generators = block.generators(index)
         self.sites = (block.p,) * block.n
         self._graph, self._routed = graph, routed
-        short = block.p == 2 and not plain
-        self.gates = short_gates(generators, graph) if short else plain_gates(generators, block.p)
+        self._block, self._index = block, index
+        if block.p == 2 and not plain:
+            self.gates = short_gates(generators, graph)
+        else:
+            self.gates = plain_gates(generators, block.p, site_graph(graph, block.n))
         self.matrix, self.offset = decoding(generators, self.gates, block.p)
+
+    def pulses(self, transitions: TransitionsLike, levels: int) -> tuple[list[Step], Integers]:
+        """The steps on sites of this many levels, and the outcome of each reading."""
+        block, graph = self._block, transition_graph(transitions, levels)
+        if levels != block.p:
+            return pulses_on_one_site(block.basis(self._index), block.p, graph)
+        outcomes = Decoder(self.sites, self.matrix, self.offset).by_reading()
+        return pulses_on_sites(self.gates, block.p, block.n, graph), outcomes
 
     @cached_property
     def circuit(self) -> QuantumCircuit:
@@ -170,14 +190,57 @@ class CompiledSetting:
         """The finest partition of the sites over which the basis factors."""
         return self.scheme.separability(self.setting)
 
-    def decode(self, bits: str | int) -> int | None:
-        """The outcome of a bit string as Qiskit prints it, qubit 0 last. None is leakage."""
-        width = carrier_count(self.scheme.sites)
+    def pulses(
+        self, transitions: TransitionsLike = "ladder", *, levels: int | Sequence[int] | None = None
+    ) -> PulseSequence:
+        """The circuit as `Pulse` steps on allowed transitions, and controlled phases between sites.
+
+        Args:
+            transitions: "ladder" joins neighbouring levels, "star" joins level 0 to each other,
+                and "all" joins every pair. Or list the pairs.
+            levels: the levels of each of the laboratory's sites. With ``levels=9``, scheme 9 is one
+                nine-level system and not two qutrits. Its readings then come in an order of their
+                own, which the sequence's ``decode`` undoes.
+
+        Raises:
+            MubtomoError: if the transitions leave a level unconnected.
+
+        Examples:
+            >>> pulses = mt.compile_scheme(3)[1].pulses([(0, 2), (1, 2)])
+            >>> len(pulses), sorted({pulse.levels for pulse in pulses})
+            (3, [(0, 2), (1, 2)])
+        """
+        sites = device_sites(self.scheme, levels)
+        if isinstance(transitions, Iterator):
+            transitions = list(transitions)
+        steps: list[Step] = []
+        first, outcomes = 0, np.zeros(1, dtype=np.int64)
+        for part in self._parts:
+            own, own_outcomes = part.pulses(transitions, sites[first])
+            steps += [shifted(step, first) for step in own]
+            outcomes = np.add.outer(outcomes * len(own_outcomes), own_outcomes).ravel()
+            first += len(part.sites) if sites[first] == part.sites[0] else 1
+        return PulseSequence(tuple(steps), sites, outcomes)
+
+    def decode(self, bits: str | int | Sequence[int]) -> int | None:
+        """The outcome of a reading. None is leakage.
+
+        Args:
+            bits: a bit string as Qiskit prints it, with qubit 0 last, or that string as a number.
+                After native gates or pulses, the level of each site from the left, as in "12".
+        """
+        sites, width = self.scheme.sites, carrier_count(self.scheme.sites)
         if isinstance(bits, str):
             text = bits.replace(" ", "")
-            if len(text) != width or text.strip("01"):
+            if len(text) == width and not text.strip("01"):
+                bits = int(text, 2)
+            elif width == len(sites):
                 raise MubtomoError(f"{width} bits are needed, got {brief(bits)}")
-            bits = int(text, 2)
+        if isinstance(bits, str | Sequence | np.ndarray):
+            try:
+                return int(self.decoder.outcome(native_reading(bits, sites)))
+            except MubtomoError as error:
+                raise MubtomoError(f"{error}; or else {width} bits are needed") from None
         outcome = self.decoder.of_bits(whole_number(bits, "bits", minimum=0, maximum=2**width - 1))
         return None if outcome == LEAKED else outcome
 
@@ -185,7 +248,7 @@ class CompiledSetting:
         """The native circuit as text."""
         if set(self.scheme.sites) == {2}:
             return str(self.circuit.draw("text", fold=100))
-        return draw_sites(self.gates, self.scheme.sites)
+        return draw_boxes([(str(gate), gate.sites) for gate in self.gates], len(self.scheme.sites))
 
     def to_cirq(
         self, qudits: "Sequence[cirq.Qid] | None" = None, *, measure: bool = True

@@ -1,7 +1,7 @@
 """Coupling maps: graphs from names, edge lists and Qiskit's class."""
 
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any, NamedTuple, TypeAlias
 
 import rustworkx as rx
@@ -35,6 +35,10 @@ class Graph(NamedTuple):
     def connected(self) -> bool:
         return rx.is_connected(self.to_rustworkx())
 
+    def unreachable_from(self, node: int) -> list[int]:
+        reached = rx.node_connected_component(self.to_rustworkx(), node)
+        return sorted(set(range(self.size)) - set(reached))
+
     def restricted(self, nodes: Sequence[int]) -> "Graph":
         """The graph on these nodes alone, renumbered in their order."""
         new = {node: position for position, node in enumerate(nodes)}
@@ -51,7 +55,7 @@ class Graph(NamedTuple):
 
 def as_graph(coupling_map: CouplingLike, qubits: int) -> Graph:
     if coupling_map is None or isinstance(coupling_map, str):
-        return _named("all" if coupling_map is None else coupling_map.strip().lower(), qubits)
+        return named_graph("all" if coupling_map is None else coupling_map.strip().lower(), qubits)
     if hasattr(coupling_map, "get_edges"):
         size, pairs = coupling_map.size(), list(coupling_map.get_edges())
     else:
@@ -81,6 +85,8 @@ def block_qubits(scheme: Scheme) -> list[list[int]]:
 def block_graphs(scheme: Scheme, coupling_map: CouplingLike) -> list[Graph]:
     """The graph inside each block, with node 0 its leftmost qubit."""
     whole = as_graph(coupling_map, carrier_count(scheme.sites))
+    if not hasattr(coupling_map, "get_edges") and _joins_sites(whole, scheme):
+        whole = _on_carriers(whole, scheme.sites)
     graphs = []
     for block, qubits in zip(scheme.blocks, block_qubits(scheme), strict=True):
         graphs.append(whole.restricted(qubits))
@@ -92,7 +98,27 @@ def block_graphs(scheme: Scheme, coupling_map: CouplingLike) -> list[Graph]:
     return graphs
 
 
-def _named(name: str, size: int) -> Graph:
+def site_graph(graph: Graph, sites: int) -> Graph:
+    """Two of a block's sites are coupled if any of the qubits that carry them are."""
+    width = graph.size // sites
+    return Graph.of(sites, ((a // width, b // width) for a, b in graph.edges))
+
+
+def _joins_sites(graph: Graph, scheme: Scheme) -> bool:
+    """Whether pairs are of qudit sites: as pairs of qubits, they would leave a block in pieces."""
+    is_whole = all(graph.restricted(qubits).connected for qubits in block_qubits(scheme))
+    within_sites = all(b < len(scheme.sites) for _, b in graph.edges)
+    return bool(graph.edges) and set(scheme.sites) != {2} and within_sites and not is_whole
+
+
+def _on_carriers(graph: Graph, sites: Sequence[int]) -> Graph:
+    carriers = site_qubits(sites)
+    within = [pair for qubits in carriers for pair in combinations(qubits, 2)]
+    between = [pair for a, b in graph.edges for pair in product(carriers[a], carriers[b])]
+    return Graph.of(graph.size, within + between)
+
+
+def named_graph(name: str, size: int) -> Graph:
     line = [(qubit, qubit + 1) for qubit in range(size - 1)]
     edges = {
         "line": line,

@@ -68,15 +68,13 @@ def on_graph(circuit: QuantumCircuit, graph: Graph) -> QuantumCircuit:
     return result
 
 
-def draw_sites(gates: Sequence[Gate], sites: tuple[int, ...]) -> str:
-    """A text drawing with one wire for each site, the leftmost on top."""
-    circuit = QuantumCircuit(QuantumRegister(len(sites), "site"))
-    for gate in gates:
-        label = str(gate)
-        if gate.name == "CZ":
-            label = str(gate).replace("CZ", "Z")
+def draw_boxes(steps: Sequence[tuple[str, tuple[int, ...]]], sites: int) -> str:
+    """A text drawing of labelled steps, with one wire for each site and the leftmost on top."""
+    circuit = QuantumCircuit(QuantumRegister(sites, "site"))
+    for name, targets in steps:
+        label = name.replace("CZ", "Z")
         box = QiskitGate(label, 1, [], label=label)
-        circuit.append(box.control(annotated=True) if gate.name == "CZ" else box, gate.sites)
+        circuit.append(box.control(annotated=True) if len(targets) == 2 else box, targets)
     return str(circuit.draw("text", fold=100))
 
 

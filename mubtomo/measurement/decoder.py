@@ -1,12 +1,15 @@
 """From the digits that a circuit leaves on the sites to the canonical outcome."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mubtomo.algebra.modular import digits, place_values
 from mubtomo.states.carriers import carried_levels, carrier_count
-from mubtomo.support.arrays import Array, Integers
+from mubtomo.support.arrays import Array, Integers, integers
+from mubtomo.support.errors import MubtomoError, brief, counted
 from mubtomo.support.memory import require_memory
 
 LEAKED = -1
@@ -43,6 +46,30 @@ class Decoder:
     def of_bits(self, bits: int) -> int:
         reading = digits(bits, [2 ** carrier_count([levels]) for levels in self.sites])
         return LEAKED if (reading >= self.sites).any() else int(self.outcome(reading))
+
+
+def native_reading(reading: str | Sequence[int], levels: Sequence[int]) -> Integers:
+    """The level of each site, from "12", "1 2" or (1, 2)."""
+    values: Any = reading
+    if isinstance(reading, str):
+        words = reading.replace(",", " ").split()
+        if len(words) == 1 and len(levels) > 1:
+            words = list(words[0])
+        values = [int(word) for word in words if word.isdecimal() and len(word) < 10]
+        values = values if len(values) == len(words) else []
+    found = integers(values, "a reading").ravel() if np.size(values) else np.zeros(0, dtype=int)
+    if len(found) != len(levels) or (found < 0).any():
+        raise MubtomoError(
+            f"a reading is one level for each of {counted(len(levels), 'site')}, got "
+            f"{brief(reading)}"
+        )
+    if (above := found >= levels).any():
+        site = int(above.argmax())
+        raise MubtomoError(
+            f"the reading {brief(reading)} is above the top level: site {site} has the levels 0 to "
+            f"{levels[site] - 1}"
+        )
+    return found
 
 
 def decode_table(by_bits: Array, outcomes: Integers, sites: tuple[int, ...]) -> tuple[Array, Array]:

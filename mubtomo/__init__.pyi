@@ -6,10 +6,10 @@ from .algebra.spin import alpha as alpha
 from .algebra.spin import projector as projector
 from .algebra.spin import spin_matrix as spin_matrix
 from .algebra.spin import symplectic_product as symplectic_product
+from .algebra.steps import Pulse as Pulse
 from .compiler.compiled import CompiledSetting as CompiledSetting
 from .compiler.compiled import compile_scheme as compile_scheme
 from .compiler.frames import tailor as tailor
-from .compiler.pulses import Pulse as Pulse
 from .compiler.pulses import PulseSequence as PulseSequence
 from .data.counts import Counts as Counts
 from .data.joining import join as join

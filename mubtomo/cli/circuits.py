@@ -27,17 +27,28 @@ def circuits(
     export: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write every circuit, and a manifest.")
     ] = None,
-    file_format: Annotated[str, Option("--format", help="qasm3, qasm2 or qpy.")] = "qasm3",
+    file_format: Annotated[
+        str | None,
+        Option("--format", help="qasm3 (the default), qasm2 or qpy; or pulses or ditqasm."),
+    ] = None,
+    transitions: Annotated[
+        str | None, Option(help="Compile to pulses: ladder, star, all, or levels as in 0-1,1-2.")
+    ] = None,
+    levels: Annotated[
+        str | None, Option(metavar="N", help="For pulses: 9 makes scheme 9 one site, and not two.")
+    ] = None,
+    inputs: Annotated[
+        bool, Option("--inputs", help="For pulses: export the inputs of a process too.")
+    ] = False,
     state: Annotated[str | None, Option(help="Begin exported circuits by preparing this.")] = None,
     seed: Annotated[int | None, Option(help="For a random --state.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Draw, cost and export a scheme's measurement circuits."""
     import mubtomo as mt
-    from mubtomo.algebra.classes import format_partition
+    from mubtomo.cli.circuit_listings import gate_listing, pulse_listing
     from mubtomo.cli.inputs import parse_state
     from mubtomo.cli.tables import print_table
-    from mubtomo.support.progress import track
 
     graph: Any = coupling
     if coupling and coupling.strip()[:1].isdigit():
@@ -50,46 +61,31 @@ def circuits(
         )
     compiled = mt.compile_scheme(chosen, graph, plain=plain)
     items = [compiled[chosen.index(name)] for name in setting] if setting else compiled
-    rows = [
-        {
-            "setting": item.setting,
-            "entangling_gates": item.entangling_gates,
-            "two_qubit_gates": item.two_qubit_gates,
-            "depth": item.depth,
-            "separability": item.separability,
-        }
-        for item in track(items, "Compiling")
-    ]
-    total = sum(item.two_qubit_gates for item in items)
+    in_pulses = transitions or levels or inputs or file_format in ("pulses", "ditqasm")
+    pulse_options: dict[str, Any] = {}
+    if in_pulses:
+        sizes = o.numbers(levels, "--levels", minimum=2)
+        pulse_options["levels"] = sizes[0] if sizes and len(sizes) == 1 else sizes
+        pulse_options["transitions"] = transitions or "ladder"
+    if inputs and not export:
+        raise MubtomoError("--inputs adds to an export; give --export FOLDER")
+    listing = pulse_listing(items, pulse_options) if in_pulses else gate_listing(items)
     manifest = None
     if export:
         prepared = None if state is None else parse_state(state, chosen.sites, seed=seed)
-        manifest = str(mt.export_circuits(compiled, export, format=file_format, state=prepared))
-    if as_json:
-        o.print_json(
-            {
-                "scheme": chosen.name,
-                "two_qubit_gates": total,
-                "circuits": rows,
-                "manifest": manifest,
-            }
+        written = file_format or ("pulses" if in_pulses else "qasm3")
+        manifest = str(
+            mt.export_circuits(
+                compiled, export, format=written, state=prepared, inputs=inputs, **pulse_options
+            )
         )
+    if as_json:
+        o.print_json({"scheme": chosen.name, **listing.document, "manifest": manifest})
         return
     if draw or (draw is None and len(items) <= _MOST_DRAWN):
-        for item in items:
-            print(f"{item.setting}\n{item.draw()}\n")
-    columns: dict[str, list[object]] = {
-        "setting": [item.setting for item in items],
-        "two-site gates": [item.entangling_gates for item in items],
-        "two-qubit gates": [item.two_qubit_gates for item in items],
-        "depth": [item.depth for item in items],
-        "separability": [format_partition(item.separability) for item in items],
-    }
-    carried = ", with the sites carried on qubits"
-    if set(chosen.sites) == {2}:
-        del columns["two-site gates"]
-        carried = ""
-    print_table(list(columns), zip(*columns.values(), strict=True))
-    print(f"{total:,} two-qubit gates in all, {total / len(items):.2f} a circuit{carried}")
+        for item, circuit in zip(items, listing.circuits, strict=True):
+            print(f"{item.setting}\n{circuit.draw()}\n")
+    print_table(list(listing.columns), zip(*listing.columns.values(), strict=True))
+    print(listing.total)
     if manifest:
         print(f"Wrote {export}; fit its counts with: mubtomo fit COUNTS --manifest {manifest}")

@@ -1,22 +1,16 @@
 """Gates on sites as a Cirq circuit of native qudits."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from mubtomo.compiler.gates import Gate, gate_matrix
-from mubtomo.support.arrays import Complexes
+from mubtomo.algebra.gates import Gate, gate_matrix
+from mubtomo.algebra.steps import MatrixStep
 from mubtomo.support.errors import MubtomoError, missing_extra
 
 if TYPE_CHECKING:
     import cirq
 
 KEY = "mubtomo"
-
-
-class MatrixStep(NamedTuple):
-    name: str
-    sites: tuple[int, ...]
-    matrix: Complexes
 
 
 def to_cirq(

@@ -1,6 +1,6 @@
 """`compile_scheme`: for each setting, a circuit and the rule that decodes its bits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
@@ -9,22 +9,21 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from mubtomo.algebra.classes import Partition
+from mubtomo.algebra.gates import Gate, decoding
 from mubtomo.algebra.modular import digits
 from mubtomo.algebra.mub import MUB
+from mubtomo.algebra.steps import Step, shifted
 from mubtomo.compiler.cirq_circuits import from_reading, to_cirq
-from mubtomo.compiler.gates import Gate, decoding
 from mubtomo.compiler.graphs import CouplingLike, Graph, block_graphs, block_qubits, site_graph
 from mubtomo.compiler.plain import plain_gates
 from mubtomo.compiler.pulses import (
     PulseSequence,
-    Step,
     pulses_on_one_site,
     pulses_on_sites,
-    shifted,
 )
 from mubtomo.compiler.qiskit_circuits import draw_boxes, on_graph, to_qiskit, two_qubit_count
 from mubtomo.compiler.short import short_gates
-from mubtomo.compiler.transitions import TransitionsLike, device_sites, transition_graph
+from mubtomo.compiler.transitions import TransitionsLike, device_sites, reusable, transition_graph
 from mubtomo.measurement.decoder import LEAKED, Decoder, native_reading
 from mubtomo.measurement.scheme import Scheme, SchemeLike, Setting, as_scheme
 from mubtomo.states.carriers import carrier_count
@@ -210,9 +209,7 @@ class CompiledSetting:
             >>> len(pulses), sorted({pulse.levels for pulse in pulses})
             (3, [(0, 2), (1, 2)])
         """
-        sites = device_sites(self.scheme, levels)
-        if isinstance(transitions, Iterator):
-            transitions = list(transitions)
+        sites, transitions = device_sites(self.scheme, levels), reusable(transitions)
         steps: list[Step] = []
         first, outcomes = 0, np.zeros(1, dtype=np.int64)
         for part in self._parts:

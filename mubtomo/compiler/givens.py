@@ -14,39 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mubtomo.algebra.steps import Rotation
 from mubtomo.compiler.graphs import Graph
 from mubtomo.support.arrays import Complexes
 
 _ZERO = 1e-12  # Rounding leaves about 1e-15 where an amplitude vanishes.
 _SWEEPS_TRIED = 24  # From each state of the beam.
 _BEAM_WORK = 8000  # The beam's width times d², so that a search takes about a second at any d.
-
-
-class Rotation(NamedTuple):
-    """exp(−i angle (cos(phase) X + sin(phase) Y)/2) on two levels, in their order here."""
-
-    levels: tuple[int, int]
-    angle: float
-    phase: float
-
-    @property
-    def matrix(self) -> Complexes:
-        cosine, sine = math.cos(self.angle / 2), math.sin(self.angle / 2)
-        turn = cmath.exp(1j * self.phase)
-        return np.array([[cosine, -1j * sine / turn], [-1j * sine * turn, cosine]])
-
-    def inverse(self) -> "Rotation":
-        return self._replace(phase=self.phase + math.pi)
-
-    def conjugated(self, phases: Sequence[float]) -> "Rotation":
-        """D R D†, where D gives each level one of these phases."""
-        first, second = self.levels
-        return self._replace(phase=self.phase + phases[second] - phases[first])
-
-    def apply(self, matrix: Complexes) -> None:
-        """Multiply the matrix from the left, in place."""
-        rows = list(self.levels)
-        matrix[rows] = self.matrix @ matrix[rows]
 
 
 class _Progress(NamedTuple):

@@ -7,7 +7,7 @@ So X is 1, Z is 2 and Y is 3, and a product is an exclusive or.
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from mubtomo.compiler.gates import Gate
+from mubtomo.algebra.gates import Gate
 from mubtomo.support.arrays import Integers
 
 X, Z, Y = 1, 2, 3

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 import rustworkx as rx
 
+from mubtomo.algebra.gates import Gate
 from mubtomo.algebra.modular import row_reduce
-from mubtomo.compiler.gates import Gate
 from mubtomo.compiler.graphs import Graph
 from mubtomo.support.arrays import Integers
 

@@ -1,59 +1,36 @@
-"""Circuits as a laboratory drives them: pulses on two levels of a site, and gates between sites."""
+"""From a setting's gates or basis to the pulses that a laboratory drives."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import product
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mubtomo.algebra.modular import place_values
-from mubtomo.compiler.cirq_circuits import MatrixStep, matrices_to_cirq
-from mubtomo.compiler.gates import Gate, gate_matrix
-from mubtomo.compiler.givens import Rotation, cost, decompose
+from mubtomo.algebra.gates import Gate, gate_matrix
+from mubtomo.algebra.modular import digits, place_values
+from mubtomo.algebra.steps import (
+    Pulse,
+    Rotation,
+    Step,
+    as_pulse,
+    inverted,
+    matrix_steps,
+    rotations_unitary,
+    shifted,
+    sites_of,
+    steps_unitary,
+)
+from mubtomo.compiler.cirq_circuits import matrices_to_cirq
+from mubtomo.compiler.givens import cost, decompose, preparation
 from mubtomo.compiler.graphs import Graph
 from mubtomo.measurement.decoder import native_reading
 from mubtomo.support.arrays import Complexes, Integers, Reals
-from mubtomo.support.memory import require_memory
 
 if TYPE_CHECKING:
     import cirq
-
-
-class Pulse(NamedTuple):
-    """exp(−i angle (cos(phase) X + sin(phase) Y)/2) on two levels of one site.
-
-    X and Y are the Pauli matrices with the levels in the order listed.
-
-    Attributes:
-        site: its position, where 0 is the leftmost factor and a reading's first digit.
-        levels: the two levels that are driven.
-        angle: in radians. A pulse of π swaps the two levels.
-        phase: in radians.
-
-    Examples:
-        >>> abs(mt.Pulse(0, (1, 2), np.pi, 0.0).matrix(3)).round().astype(int).tolist()
-        [[1, 0, 0], [0, 0, 1], [0, 1, 0]]
-    """
-
-    site: int
-    levels: tuple[int, int]
-    angle: float
-    phase: float
-
-    def matrix(self, dim: int) -> Complexes:
-        """The unitary on a site of ``dim`` levels."""
-        return _unitary([Rotation(self.levels, self.angle, self.phase)], dim)
-
-    def __str__(self) -> str:
-        first, second = self.levels
-        return f"R{first}-{second}({self.angle / math.pi:.3g}π, {self.phase / math.pi:.3g}π)"
-
-
-Step: TypeAlias = Pulse | Gate
-"""A pulse, or a controlled phase between two sites."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,51 +83,6 @@ class PulseSequence(Sequence[Step]):
         return f"<PulseSequence: {pulses} pulses, {len(self) - pulses} two-site gates>"
 
 
-def sites_of(step: Step) -> tuple[int, ...]:
-    return (step.site,) if isinstance(step, Pulse) else step.sites
-
-
-def shifted(step: Step, sites: int) -> Step:
-    if isinstance(step, Pulse):
-        return step._replace(site=step.site + sites)
-    return step._replace(sites=tuple(site + sites for site in step.sites))
-
-
-def inverted(steps: Sequence[Step], levels: Sequence[int]) -> list[Step]:
-    return [
-        step._replace(phase=_wrapped(step.phase + math.pi))
-        if isinstance(step, Pulse)
-        else step._replace(power=-step.power % levels[step.sites[0]])
-        for step in reversed(steps)
-    ]
-
-
-def matrix_steps(steps: Iterable[Step], levels: Sequence[int]) -> Iterator[MatrixStep]:
-    for step in steps:
-        dim = levels[sites_of(step)[0]]
-        matrix = step.matrix(dim) if isinstance(step, Pulse) else gate_matrix(step, dim)
-        yield MatrixStep(str(step), sites_of(step), matrix)
-
-
-def steps_unitary(steps: Iterable[Step], levels: Sequence[int]) -> Complexes:
-    dim = math.prod(levels)
-    require_memory(48 * dim**2, f"a unitary of dimension {dim}")
-    tensor = np.eye(dim, dtype=complex).reshape(*levels, dim)
-    for _, sites, matrix in matrix_steps(steps, levels):
-        front = np.moveaxis(tensor, sites, range(len(sites)))
-        front = (matrix @ front.reshape(len(matrix), -1)).reshape(front.shape)
-        tensor = np.moveaxis(front, range(len(sites)), sites)
-    return tensor.reshape(dim, dim)
-
-
-def as_pulse(rotation: Rotation, site: int) -> Pulse:
-    """With the lower level first, which reverses the sign of Y."""
-    (first, second), angle, phase = rotation
-    if first > second:
-        first, second, phase = second, first, -phase
-    return Pulse(site, (first, second), float(angle), _wrapped(phase))
-
-
 def pulses_on_sites(gates: Sequence[Gate], p: int, n: int, graph: Graph) -> list[Step]:
     """The same circuit, up to a last phase on each level, so that its readings decode alike.
 
@@ -192,8 +124,26 @@ def pulses_on_one_site(basis: Complexes, p: int, graph: Graph) -> tuple[list[Ste
         rotations = []
     else:  # Only a frame gives such a basis.
         rotations = decompose(basis, graph, keep_order=False)
-    outcomes = abs(_unitary(rotations, len(basis)) @ basis).argmax(axis=1)
+    outcomes = abs(rotations_unitary(rotations, len(basis)) @ basis).argmax(axis=1)
     return [as_pulse(rotation, 0) for rotation in rotations], outcomes
+
+
+def preparing_pulses(
+    setting: PulseSequence, outcome: int, graphs: Sequence[Graph]
+) -> PulseSequence:
+    """From |0...0⟩ to the vector of this outcome, as a process's input."""
+    levels, reading = setting.levels, setting.outcomes.tolist().index(outcome)
+    is_product = all(isinstance(step, Pulse) for step in setting)
+    steps: list[Step] = []
+    for site, level in enumerate(digits(reading, levels).tolist()):
+        vector = np.eye(levels[site], dtype=complex)[level]
+        if is_product:  # Each site's own vector takes fewer pulses than the whole basis does.
+            own = [shifted(step, -site) for step in setting if sites_of(step) == (site,)]
+            vector = steps_unitary(own, [levels[site]])[level].conj()
+        steps += [as_pulse(rotation, site) for rotation in preparation(vector, graphs[site])]
+    if not is_product:
+        steps += inverted(setting.steps, levels)
+    return PulseSequence(tuple(steps), levels, np.arange(math.prod(levels)))
 
 
 @cache
@@ -203,7 +153,7 @@ def _site_rotations(gates: tuple[Gate, ...], p: int, graph: Graph) -> tuple[list
         return [], np.zeros(p)
     unitary = reduce(np.matmul, (gate_matrix(gate, p) for gate in reversed(gates)))
     rotations = decompose(unitary.conj().T, graph, keep_order=True)
-    return rotations, np.angle((unitary @ _unitary(rotations, p).conj().T).diagonal())
+    return rotations, np.angle((unitary @ rotations_unitary(rotations, p).conj().T).diagonal())
 
 
 @cache
@@ -229,16 +179,3 @@ def _digit_by_digit(p: int, n: int) -> list[Rotation]:
         for group in np.moveaxis(levels, digit, -1).reshape(-1, p).tolist()
         for rotation in own
     ]
-
-
-def _unitary(rotations: Iterable[Rotation], dim: int) -> Complexes:
-    matrix = np.eye(dim, dtype=complex)
-    for rotation in rotations:
-        rotation.apply(matrix)
-    return matrix
-
-
-def _wrapped(phase: float) -> float:
-    """Into (−π, π]. Rounding keeps a phase of 0 or π from showing as 1e-16 or −π."""
-    turns = round(0.5 - phase / math.tau, 14) % 1
-    return math.tau * (0.5 - turns)

@@ -12,7 +12,7 @@ from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit.library import CZGate, HGate, SdgGate, UnitaryGate
 from qiskit.transpiler import CouplingMap
 
-from mubtomo.compiler.gates import Gate, gate_matrix
+from mubtomo.algebra.gates import Gate, gate_matrix
 from mubtomo.compiler.graphs import Graph
 from mubtomo.states.carriers import carrier_count, carrier_width, site_qubits
 from mubtomo.support.memory import require_memory

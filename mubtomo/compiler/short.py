@@ -1,8 +1,8 @@
 """The short circuit of a qubit class on a graph: exact where it can be, peeled where it cannot."""
 
 from mubtomo.algebra.classes import finest_partition
+from mubtomo.algebra.gates import Gate
 from mubtomo.compiler.exact import LARGEST_EXACT, exact_solver
-from mubtomo.compiler.gates import Gate
 from mubtomo.compiler.graphs import Graph
 from mubtomo.compiler.paulis import Move, pack, restricted, to_gates
 from mubtomo.compiler.peeling import peeled_moves

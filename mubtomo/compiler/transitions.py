@@ -1,6 +1,6 @@
 """Which pairs of a site's levels a laboratory can drive, and how many levels its sites have."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from mubtomo.compiler.graphs import Graph, named_graph
@@ -13,6 +13,11 @@ TransitionsLike: TypeAlias = str | Iterable[Sequence[int]]
 
 MOST_LEVELS = 64
 _GRAPH_OF_NAME = {"ladder": "line", "star": "star", "all": "all"}
+
+
+def reusable(transitions: TransitionsLike) -> TransitionsLike:
+    """Pairs that come from an iterator are needed once for each site."""
+    return list(transitions) if isinstance(transitions, Iterator) else transitions
 
 
 def transition_graph(transitions: TransitionsLike, levels: int) -> Graph:

@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 
 from mubtomo.data.counts_file import to_json
 from mubtomo.data.design import Design, Row
+from mubtomo.data.pulse_manifest import PulseManifest
 from mubtomo.states.carriers import carrier_count
 from mubtomo.support import files
 from mubtomo.support.errors import MubtomoError, brief
 
 FORMAT = "mubtomo-manifest"
-VERSION = 1
+VERSION = 2
 NAME = "manifest.json"
 
 ManifestLike: TypeAlias = files.PathLike | Sequence[Any]
@@ -25,29 +26,39 @@ _RULE = (
 
 
 def write_manifest(path: files.PathLike, design: Design, names: Sequence[str]) -> None:
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION, "decoding": _RULE}
+    document: dict[str, Any] = {"format": FORMAT, "version": 1, "decoding": _RULE}
     document |= {"sites": design.scheme.sites, **design.to_dict()}
     for entry, name in zip(document["settings"], names, strict=True):
         entry["file"] = name
     files.write_text(path, to_json(document))
 
 
-def read_manifest(path: files.PathLike) -> Design:
+def write_pulse_manifest(path: files.PathLike, manifest: PulseManifest) -> None:
+    files.write_text(path, to_json({"format": FORMAT, "version": VERSION} | manifest.to_dict()))
+
+
+def read_manifest(path: files.PathLike) -> Design | PulseManifest:
     """``path`` is the manifest, or the folder that holds it."""
     with files.errors_naming(Path(path, NAME) if Path(path).is_dir() else path) as source:
         document = files.parse_json(files.read_text(source))
         files.check_format(document, FORMAT, VERSION)
         with files.well_formed("the manifest"):
+            if "levels" in document:
+                return PulseManifest.from_dict(document)
             design = Design.from_dict(document)
         if not design.is_whole_scheme:
             raise MubtomoError(f"its settings are not those of {design.scheme.title}, in order")
         return design
 
 
-def as_design(manifest: ManifestLike) -> Design:
-    """The design of a manifest's path, or of what `compile_scheme` returned."""
+def as_manifest(manifest: ManifestLike) -> Design | PulseManifest:
     if isinstance(manifest, str | os.PathLike):
         return read_manifest(manifest)
+    return as_design(manifest)
+
+
+def as_design(manifest: object) -> Design:
+    """The design of what `compile_scheme` returned."""
     compiled: Sequence[Any] = manifest if isinstance(manifest, Sequence) else ()
     if not compiled or not hasattr(compiled[0], "decoder"):
         raise MubtomoError(f"what compile_scheme returns is needed, got {brief(manifest)}")

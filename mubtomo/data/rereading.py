@@ -8,6 +8,10 @@ import numpy as np
 from mubtomo.data.counts import Counts
 from mubtomo.support.arrays import Array
 
+OWN_OUTCOMES = (
+    "outcomes are taken as this scheme's own; raw bits from its circuits need --manifest, and so "
+    "do the levels read from qudits"
+)
 OUR_ORDER = "ZYX"
 
 

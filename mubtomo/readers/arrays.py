@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from mubtomo.algebra.modular import prime_factors
 from mubtomo.data.counts import Counts
-from mubtomo.data.manifest import as_design
-from mubtomo.data.rereading import in_our_order
+from mubtomo.data.design import Design
+from mubtomo.data.manifest import as_manifest
+from mubtomo.data.pulse_manifest import PulseManifest
+from mubtomo.data.rereading import OWN_OUTCOMES, in_our_order
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.readers.amounts import array_cells, from_frequencies
 from mubtomo.readers.assembly import (
@@ -27,6 +29,7 @@ from mubtomo.readers.bases import LabBases, listed_effects
 from mubtomo.readers.building import build_counts
 from mubtomo.readers.expectations import read_expectations
 from mubtomo.readers.labels import is_observable
+from mubtomo.readers.native import decoded_readings
 from mubtomo.readers.options import ReadContext
 from mubtomo.readers.raw_counts import Cells, RawCounts
 from mubtomo.support.arrays import Array, first_index, numeric
@@ -59,19 +62,32 @@ def read_array(
     if context.peek("bases") is not None or context.peek("conjugate"):
         return _with_lab_bases(cells, len(settings), context)
     if (manifest := context.option("manifest")) is not None:
-        design = as_design(manifest)
-        if table.shape != (shape := (design.scheme.shape[0], 2**design.width)):
-            raise MubtomoError(f"the manifest needs an array of shape {shape}, got {table.shape}")
-        return decoded(design, in_bit_order(cells, (2,) * design.width, context), context)
+        return _with_manifest(cells, as_manifest(manifest), context)
     scheme = _scheme_of_table(settings, outcomes, context)
     if table.shape != scheme.shape:
         raise MubtomoError(
             f"scheme {scheme.name} needs counts of shape {scheme.shape}, got {table.shape}"
         )
     unlabelled_order(scheme, context)
+    if not scheme.is_pauli:
+        context.notes.append(OWN_OUTCOMES)
     if (order := context.conventions.get("order")) is not None:
         cells = cells.rearranged(partial(in_our_order, order=str(order), qubits=len(scheme.sites)))
     return build_counts(scheme, in_bit_order(cells, scheme.sites, context), context)
+
+
+def _with_manifest(cells: Cells, manifest: Design | PulseManifest, context: ReadContext) -> Counts:
+    found, (settings, dim) = cells.values.shape, manifest.scheme.shape
+    if isinstance(manifest, Design):
+        if found == (settings, 2**manifest.width):
+            return decoded(manifest, in_bit_order(cells, (2,) * manifest.width, context), context)
+        if found != (settings, dim):
+            shape = (settings, 2**manifest.width)
+            raise MubtomoError(f"the manifest needs an array of shape {shape}, got {found}")
+        manifest = PulseManifest.of_gates(manifest)
+    if found != (shape := (len(manifest.names), dim)):
+        raise MubtomoError(f"the manifest needs an array of shape {shape}, got {found}")
+    return decoded_readings(manifest, in_bit_order(cells, manifest.levels, context), context)
 
 
 def scheme_of_shape(settings: Shape, outcomes: Shape) -> Scheme | None:
@@ -155,7 +171,8 @@ def _cut_into_settings(values: Array, context: ReadContext) -> Array:
     if context.peek("bases") is not None:
         outcomes = prod(LabBases(context, ["0"], 0).dims)
     elif context.peek("manifest") is not None:
-        outcomes = 2 ** as_design(context.peek("manifest")).width
+        manifest = as_manifest(context.peek("manifest"))
+        outcomes = 2**manifest.width if isinstance(manifest, Design) else manifest.scheme.dim
     elif context.peek("scheme") is not None:
         outcomes = given_scheme(context, max(1, round(log(len(values), 6)))).dim
     else:

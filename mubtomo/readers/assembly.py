@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import product
 from math import prod
+from typing import cast
 
 import numpy as np
 
 from mubtomo.data.counts import Counts
 from mubtomo.data.design import Design
-from mubtomo.data.manifest import as_design
-from mubtomo.data.rereading import OUR_ORDER, with_reversed_digits
+from mubtomo.data.manifest import as_manifest
+from mubtomo.data.pulse_manifest import PulseManifest
+from mubtomo.data.rereading import OUR_ORDER, OWN_OUTCOMES, with_reversed_digits
 from mubtomo.measurement.base import Measurement
 from mubtomo.measurement.projectors import Projectors
 from mubtomo.measurement.scheme import Scheme, as_scheme
@@ -26,6 +28,12 @@ from mubtomo.readers.labels import (
     outcome_text,
     setting_text,
 )
+from mubtomo.readers.native import (
+    circuit_rows,
+    decoded_readings,
+    native_manifest,
+    with_numbered_readings,
+)
 from mubtomo.readers.options import ReadContext
 from mubtomo.readers.raw_counts import Cells, RawCounts
 from mubtomo.states.kets import polarisation_ket
@@ -39,11 +47,9 @@ def assemble(raw: RawCounts, context: ReadContext) -> Counts:
         raise MubtomoError("it holds no counts")
     if context.peek("bases") is not None or context.peek("conjugate"):
         return _with_lab_bases(raw, context)
-    labels = _labels(raw, context)
     if (manifest := context.option("manifest")) is not None:
-        design = as_design(manifest)
-        rows, sites = _rows(raw, labels, design.scheme), (2,) * design.width
-        return decoded(design, _table(raw, rows, len(design.rows), sites, context), context)
+        return _with_manifest(raw, as_manifest(manifest), context)
+    labels = _labels(raw, context)
     width = len(set(raw.outcomes)) if raw.complete else None
     scheme = infer_scheme(list(labels.values()), width) if context.peek("scheme") is None else None
     scheme = scheme or given_scheme(context, len(next(iter(labels.values()))))
@@ -53,10 +59,23 @@ def assemble(raw: RawCounts, context: ReadContext) -> Counts:
     if np.any(flips):  # The other bit order would flip other bits, so it is no mere reordering.
         context.conventions.pop("reverse_bits", None)
     if not scheme.is_pauli:
-        context.notes.append(
-            "outcomes are taken as this scheme's own; raw bits from its circuits need --manifest"
-        )
+        context.notes.append(OWN_OUTCOMES)
     return build_counts(scheme, cells, context)
+
+
+def _with_manifest(
+    raw: RawCounts, manifest: Design | PulseManifest, context: ReadContext
+) -> Counts:
+    if (native := native_manifest(manifest, raw)) is not None:
+        rows, numbered = (
+            circuit_rows(raw, native),
+            with_numbered_readings(raw, native.levels, context),
+        )
+        cells = _table(numbered, rows, len(native.names), native.levels, context)
+        return decoded_readings(native, cells, context)
+    design = cast(Design, manifest)
+    rows, sites = _rows(raw, _labels(raw, context), design.scheme), (2,) * design.width
+    return decoded(design, _table(raw, rows, len(design.rows), sites, context), context)
 
 
 def decoded(design: Design, by_bits: Cells, context: ReadContext) -> Counts:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mubtomo.data.counts import Counts
-from mubtomo.data.manifest import as_design
+from mubtomo.data.manifest import as_manifest
 from mubtomo.readers.arrays import read_array, scheme_of_shape
 from mubtomo.readers.assembly import assemble, given_scheme, single_projectors, unlabelled_order
 from mubtomo.readers.expectations import read_expectations
@@ -58,7 +58,7 @@ def ordered_labels(tallies: Sequence[Any], context: ReadContext) -> Sequence[str
     keys = [str(key).replace(" ", "") for t in tallies if isinstance(t, Mapping) for key in t]
     width = max(map(len, keys), default=1)
     if context.peek("manifest") is not None:
-        scheme = as_design(context.peek("manifest")).scheme
+        scheme = as_manifest(context.peek("manifest")).scheme
     elif context.peek("scheme") is not None:
         scheme = given_scheme(context, max(1, int(log(len(tallies) + 0.5, 3))))
     elif width < 30 and (found := scheme_of_shape((len(tallies),), (2**width,))):

@@ -20,7 +20,7 @@ from mubtomo.inference.uncertainty.schmidt import (
     schmidt_bound,
 )
 from mubtomo.measurement.base import UndeterminedError
-from mubtomo.state_tomography.misreadings import better_reading
+from mubtomo.state_tomography.misreadings import better_reading, undecoded_readings
 from mubtomo.states.arrays import density_matrix, pure_vector
 from mubtomo.states.metrics import concurrence, fidelity
 from mubtomo.states.target import Target
@@ -82,7 +82,8 @@ class Findings:
             warn(_failure(estimate.method, agree))
         with suppress(MubtomoError):  # Another reading may have no linear estimate at all.
             state = None if target is None else target.value
-            if (hint := better_reading(estimate.counts, state, agree is False)) is not None:
+            hint = better_reading(estimate.counts, state, agree is False)
+            if (hint := hint or undecoded_readings(estimate.counts, state)) is not None:
                 warn(hint)
         figures["advice"] = _better_estimator(estimate, figures)
         return cls(estimate, fit_test=test, counts_agree=agree, target=target, **figures)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mubtomo.data.counts import Counts
-from mubtomo.data.rereading import other_readings, switched
+from mubtomo.data.rereading import OWN_OUTCOMES, other_readings, switched
 from mubtomo.measurement.inversion import frequencies
 from mubtomo.states.arrays import density_matrix
 from mubtomo.support.arrays import Array, Complexes
@@ -55,6 +55,19 @@ def better_reading(counts: Counts, target: Complexes | None, fit_failed: bool) -
     return (
         f"the file may have been read in the wrong convention: with {' and '.join(best.changes)}, "
         f"{gain}; check which one the laboratory used"
+    )
+
+
+def undecoded_readings(counts: Counts, target: Complexes | None) -> str | None:
+    """A warning if the fidelity is low, and the counts may be circuits' readings and not outcomes."""
+    if target is None or OWN_OUTCOMES not in counts.notes or counts.table.size > _LARGEST_TABLE:
+        return None
+    own, *_ = _candidates(counts, [], counts.table, density_matrix(target), {})
+    if own.overlap > _LOW_FIDELITY:
+        return None
+    return (
+        "the fidelity is low, and no manifest was given. Most of this package's circuits and pulses "
+        "reorder their outcomes, so if the counts are their readings, give --manifest (manifest=)"
     )
 
 

@@ -1,9 +1,8 @@
-from functools import reduce
 from itertools import combinations
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from pulse_lab import final_state
 
 import mubtomo as mt
 
@@ -16,23 +15,10 @@ MOST_PULSES = {
 
 
 def by_definition(steps, levels):
-    """The unitary, from the documented generator of a pulse and the documented CZ."""
-    readings, whole = np.indices(levels).reshape(len(levels), -1), np.eye(np.prod(levels))
-    for step in steps:
-        if isinstance(step, mt.Pulse):
-            factors = [np.eye(dim) for dim in levels]
-            drive = np.zeros_like(factors[step.site], dtype=complex)
-            x, y = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]])
-            drive[np.ix_(step.levels, step.levels)] = (
-                np.cos(step.phase) * x + np.sin(step.phase) * y
-            )
-            factors[step.site] = expm(-0.5j * step.angle * drive)
-            whole = reduce(np.kron, factors) @ whole
-        else:
-            a, b = step.sites
-            turns = step.power * readings[a] * readings[b] / levels[a]
-            whole = np.exp(2j * np.pi * turns)[:, None] * whole
-    return whole
+    entries = [
+        step._asdict() | ({} if isinstance(step, mt.Pulse) else {"gate": "CZ"}) for step in steps
+    ]
+    return final_state(entries, levels, np.eye(np.prod(levels)))
 
 
 def assert_measures_its_basis(item, pulses, decode):

@@ -10,11 +10,14 @@ from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from mubtomo.compiler.circuit_files import FORMATS, serialise
 from mubtomo.compiler.cirq_circuits import KEY
 from mubtomo.compiler.compiled import CompiledSetting
+from mubtomo.compiler.transitions import TransitionsLike, reusable
 from mubtomo.data import manifest
 from mubtomo.data.counts import Counts
 from mubtomo.data.design import Design
 from mubtomo.data.origin import Origin
+from mubtomo.data.pulse_manifest import PulseManifest
 from mubtomo.execution.circuits.preparation import as_preparation, free_name, preparing_circuit
+from mubtomo.execution.circuits.pulse_export import PULSE_FORMATS, pulse_experiment, write_pulses
 from mubtomo.states.arrays import State
 from mubtomo.support.errors import MubtomoError, brief
 from mubtomo.support.files import PathLike, atomic_writer
@@ -29,6 +32,9 @@ def export_circuits(
     *,
     format: str = "qasm3",
     state: State | None = None,
+    transitions: TransitionsLike | None = None,
+    levels: int | Sequence[int] | None = None,
+    inputs: bool = False,
 ) -> Path:
     """Write each setting's circuit with its measurements, and a manifest, whose path is returned.
 
@@ -37,8 +43,11 @@ def export_circuits(
     Args:
         folder: is made if it is missing.
         compiled: what `compile_scheme` returned.
-        format: "qasm3", "qasm2" or "qpy".
+        format: "qasm3", "qasm2" or "qpy" for qubits. For a laboratory's qudits, "pulses" writes
+            ``pulses.json`` and ``pulses.csv``, and "ditqasm" adds a file for each circuit.
         state: a circuit or pure state to prepare first. It is not routed.
+        transitions, levels: for pulses, as in `CompiledSetting.pulses`.
+        inputs: for pulses, also write the circuits that prepare the d² inputs of a process.
 
     Raises:
         MubtomoError: if the folder holds the manifest of other circuits.
@@ -47,8 +56,27 @@ def export_circuits(
         >>> mt.export_circuits(mt.compile_scheme(4), "circuits").name
         'manifest.json'
     """
-    if format not in FORMATS:
-        raise MubtomoError(f"format must be one of {', '.join(FORMATS)}; got {brief(format)}")
+    if format not in (known := (*FORMATS, *PULSE_FORMATS)):
+        raise MubtomoError(f"format must be one of {', '.join(known)}; got {brief(format)}")
+    destination = Path(folder)
+    if format in FORMATS:
+        if transitions is not None or levels is not None or inputs:
+            raise MubtomoError("transitions, levels and inputs need the format pulses or ditqasm")
+        _export_for_qubits(compiled, destination, format, state)
+        return destination / manifest.NAME
+    if state is not None:
+        raise MubtomoError("pulses follow the laboratory's own preparation, so they take no state")
+    graph = "ladder" if transitions is None else reusable(transitions)
+    described, circuits = pulse_experiment(compiled, graph, levels, inputs)
+    _require_compatible(destination, described)
+    write_pulses(destination, circuits, described.levels, format)
+    manifest.write_pulse_manifest(destination / manifest.NAME, described)
+    return destination / manifest.NAME
+
+
+def _export_for_qubits(
+    compiled: Sequence[CompiledSetting], destination: Path, format: str, state: State | None
+) -> None:
     design = manifest.as_design(compiled)
     scheme, qubits = design.scheme, list(design.qubits)
     start = QuantumCircuit(len(qubits))
@@ -59,7 +87,6 @@ def export_circuits(
         start, qubits = prepared.circuit.copy(), prepared.measured
         start.barrier(qubits)
     start.add_register(register := ClassicalRegister(len(qubits), free_name("c", start)))
-    destination = Path(folder)
     _require_compatible(destination, design)
     files = [item.setting + FORMATS[format] for item in compiled]
     for item, name in zip(track(compiled, "Exporting"), files, strict=True):
@@ -71,7 +98,6 @@ def export_circuits(
         with atomic_writer(destination / name) as stream:
             stream.write(serialise(circuit, format))
     manifest.write_manifest(destination / manifest.NAME, design, files)
-    return destination / manifest.NAME
 
 
 def counts_from_cirq(compiled: Sequence[CompiledSetting], results: Sequence[Any]) -> Counts:
@@ -109,7 +135,7 @@ def counts_from_cirq(compiled: Sequence[CompiledSetting], results: Sequence[Any]
     return Counts(scheme, table, leakage=leakage).annotated(Origin(backend="cirq"))
 
 
-def _require_compatible(folder: Path, design: Design) -> None:
+def _require_compatible(folder: Path, design: Design | PulseManifest) -> None:
     """Counts already taken could not be decoded if their manifest were replaced by another."""
     if (folder / manifest.NAME).exists() and manifest.read_manifest(
         folder

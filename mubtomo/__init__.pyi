@@ -17,6 +17,7 @@ from .execution.circuits.export import counts_from_cirq as counts_from_cirq
 from .execution.circuits.export import export_circuits as export_circuits
 from .execution.runs.hardware import fetch as fetch
 from .execution.runs.planning import Preview as Preview
+from .execution.simulation.qudit_device import QuditDevice as QuditDevice
 from .inference.bootstrapping import bootstrap as bootstrap
 from .inference.coefficients import from_spin_coefficients as from_spin_coefficients
 from .inference.coefficients import spin_coefficients as spin_coefficients

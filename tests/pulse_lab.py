@@ -47,14 +47,14 @@ def final_state(steps, levels, state, pulse=perfect):
     return state
 
 
-def tallies(folder, vector, shots, pulse=perfect, confusion=None, seed=0):
-    """Each circuit's share of the shots. A calibration circuit starts from level 0."""
+def tallies(folder, vector, shots, pulse=perfect, confusion=None, seed=0, start=0):
+    """Each circuit's share of the shots. A calibration circuit starts from the level ``start``."""
     document, rng, found = exported(folder), np.random.default_rng(seed), {}
     levels = document["levels"]
     for circuit in document["circuits"]:
         if circuit["role"] != "input":
-            start = vector if circuit["role"] == "setting" else np.eye(len(vector))[0]
-            chances = abs(final_state(circuit["steps"], levels, start, pulse)) ** 2
+            state = vector if circuit["role"] == "setting" else np.eye(len(vector))[start]
+            chances = abs(final_state(circuit["steps"], levels, state, pulse)) ** 2
             chances = chances if confusion is None else confusion @ chances
             counts = rng.multinomial(round(shots * circuit["share"]), chances / chances.sum())
             found[circuit["name"]] = dict(zip(readings(levels), counts.tolist(), strict=True))

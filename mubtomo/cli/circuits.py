@@ -37,6 +37,9 @@ def circuits(
     levels: Annotated[
         str | None, Option(metavar="N", help="For pulses: 9 makes scheme 9 one site, and not two.")
     ] = None,
+    calibrate: Annotated[
+        bool, Option("--calibrate", help="For pulses: export calibration circuits too.")
+    ] = False,
     inputs: Annotated[
         bool, Option("--inputs", help="For pulses: export the inputs of a process too.")
     ] = False,
@@ -61,14 +64,14 @@ def circuits(
         )
     compiled = mt.compile_scheme(chosen, graph, plain=plain)
     items = [compiled[chosen.index(name)] for name in setting] if setting else compiled
-    in_pulses = transitions or levels or inputs or file_format in ("pulses", "ditqasm")
+    in_pulses = transitions or levels or calibrate or inputs or file_format in ("pulses", "ditqasm")
     pulse_options: dict[str, Any] = {}
     if in_pulses:
         sizes = o.numbers(levels, "--levels", minimum=2)
         pulse_options["levels"] = sizes[0] if sizes and len(sizes) == 1 else sizes
         pulse_options["transitions"] = transitions or "ladder"
-    if inputs and not export:
-        raise MubtomoError("--inputs adds to an export; give --export FOLDER")
+    if (calibrate or inputs) and not export:
+        raise MubtomoError("--calibrate and --inputs add to an export; give --export FOLDER")
     listing = pulse_listing(items, pulse_options) if in_pulses else gate_listing(items)
     manifest = None
     if export:
@@ -76,7 +79,13 @@ def circuits(
         written = file_format or ("pulses" if in_pulses else "qasm3")
         manifest = str(
             mt.export_circuits(
-                compiled, export, format=written, state=prepared, inputs=inputs, **pulse_options
+                compiled,
+                export,
+                format=written,
+                state=prepared,
+                calibrate=calibrate,
+                inputs=inputs,
+                **pulse_options,
             )
         )
     if as_json:

@@ -1,12 +1,13 @@
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from mubtomo.cli import options as o
 from mubtomo.cli.analysis import INCOMPLETE
+from mubtomo.cli.measuring import device_for
 
 
 def compare(
@@ -23,6 +24,7 @@ def compare(
         bool, Option(help="Spend some of a noisy run's shots on calibration.")
     ] = True,
     levels: o.Levels = None,
+    transitions: o.Transitions = None,
     repeats: Annotated[int, Option(help="Independent experiments at each point.")] = 20,
     seed: Annotated[int, Option(help="The same seed gives the same result.")] = 0,
     workers: Annotated[int, Option(help="Processes on this machine.")] = 1,
@@ -41,6 +43,7 @@ def compare(
     """Compare estimators and schemes against total shots. Exits 1 if some fits fail."""
     from mubtomo.cli.inputs import read_subject
     from mubtomo.execution.options import RunOptions
+    from mubtomo.processes.kind import ProcessTomography
     from mubtomo.state_tomography.kind import StateTomography
     from mubtomo.states.foreign import is_circuit
     from mubtomo.studies import comparison, executors, sweep_table
@@ -55,6 +58,11 @@ def compare(
     for text, state in () if process else named.items():
         if not is_circuit(state) or levels is not None:  # A circuit guides the method "guided".
             named[text] = StateTomography(state).ideal(RunOptions(levels=levels, seed=seed))
+    noises: Any = o.words(noise)
+    if transitions is not None:
+        first = (ProcessTomography if process else StateTomography)(next(iter(named.values())))
+        options = RunOptions(levels=levels, seed=seed)
+        noises = {text: device_for(first, options, text, transitions) for text in noises}
     unsaved = None
     try:
         with executors.open_executor(workers, scheduler) as executor:
@@ -63,7 +71,7 @@ def compare(
                 schemes=o.words(schemes),
                 methods=o.words(methods),
                 total_shots=o.numbers(shots, "--total-shots", 1) or [],
-                noise=o.words(noise),
+                noise=noises,
                 calibrate=calibrate,
                 repeats=repeats,
                 seed=seed,

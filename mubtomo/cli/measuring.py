@@ -37,6 +37,7 @@ class RunFlags(FromArguments):
     total_shots: Annotated[str | None, Option(help=_TOTAL)] = None
     seed: Annotated[int | None, Option(help="The same seed gives the same result.")] = None
     noise: Annotated[str, Option(help=_NOISE)] = "none"
+    transitions: o.Transitions = None
     calibrate: Annotated[bool | None, Option(help=_CALIBRATE)] = None
     calibration_shots: Annotated[
         str | None, Option(help="For each calibration circuit; it turns --calibrate on.")
@@ -65,8 +66,13 @@ class RunFlags(FromArguments):
                 "--layout, --preview, --run-file, --no-wait and --timeout need --backend"
             )
         service = None if self.backend is None else as_service(self.backend)
-        noise = named_noise(self.noise)
-        noisy = service.noisy if service else noise is not None
+        if self.transitions is None:
+            noise = named_noise(self.noise)
+            noisy = service.noisy if service else noise is not None
+        elif service is None:  # The device is built once the size of the experiment is known.
+            noise, noisy = None, self.noise.strip().lower() != "none"
+        else:
+            raise MubtomoError("--transitions simulates a device; give it or --backend, not both")
         wanted = noisy or self.calibration_shots is not None
         values: dict[str, Any] = vars(self) | {
             "backend": service,
@@ -84,6 +90,15 @@ class RunFlags(FromArguments):
         if default_shots and "total_shots" not in values:
             values.setdefault("shots", default_shots)
         return RunOptions.among(values)
+
+
+def device_for(experiment: "Kind", options: "RunOptions", noise: str, transitions: str) -> Any:
+    """The `QuditDevice` of --transitions and --noise, as large as the experiment."""
+    from mubtomo.execution.simulation.qudit_device import named_device
+
+    ideal = experiment.ideal(options)
+    dim = len(ideal[0] if experiment.takes_channels else ideal)
+    return named_device(noise, transitions, dim, options.levels, options.seed)
 
 
 def measure_and_show(
@@ -108,6 +123,9 @@ def measure_and_show(
 
     error = o.chances(analysis.preparation_error, "--preparation-error")
     require_calibrated(error, options.calibrate and analysis.mitigate)
+    if flags.transitions is not None:
+        device = device_for(experiment, options, flags.noise, flags.transitions)
+        options = replace(options, noise_model=device)
     if analysis.target is not None and analysis.target != "ideal":
         given = read_subject(analysis.target, experiment.takes_channels)
         options = replace(options, target=Target(given, analysis.target))

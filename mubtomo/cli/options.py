@@ -32,6 +32,13 @@ Scheme = Annotated[str | None, Option(help="mub (the default), pauli, or blocks 
 Levels = Annotated[
     int | None, Option(parser=_levels, metavar="N", help="The levels of each site: 3 for qutrits.")
 ]
+Transitions = Annotated[
+    str | None,
+    Option(
+        help="Simulate pulses on ladder, star, all, or levels as in 0-1,1-2. --noise is then "
+        "AMPLITUDE:PHASE:DEPOLARISING:READOUT:DECAY."
+    ),
+]
 Condition = Annotated[
     str | None, Option(help="Keep the shots with these registers, as in a=1,b=0.")
 ]

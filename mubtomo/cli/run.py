@@ -7,7 +7,7 @@ from mubtomo.cli.measuring import RunFlags, measure_and_show
 
 
 @with_groups(
-    without=("noise", "lossy"),
+    without=("noise", "transitions", "lossy"),
     required=["backend"],
     target=Annotated[
         str | None, fit_option("A state to compare with, or ideal to simulate STATE.")

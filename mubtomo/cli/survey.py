@@ -10,7 +10,7 @@ _DEFAULT_SHOTS = 1000
 
 
 @with_groups(
-    without=(*STATE_FLAGS, "qubits", "target", "lossy"),
+    without=(*STATE_FLAGS, "qubits", "transitions", "target", "lossy"),
     shots=Annotated[str | None, Option(help=f"For each setting; by default {_DEFAULT_SHOTS}.")],
     method=HiddenMethod,
     rank=HiddenRank,

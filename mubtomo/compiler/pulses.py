@@ -130,7 +130,7 @@ def pulses_on_one_site(basis: Complexes, p: int, graph: Graph) -> tuple[list[Ste
 
 def preparing_pulses(
     setting: PulseSequence, outcome: int, graphs: Sequence[Graph]
-) -> PulseSequence:
+) -> tuple[Step, ...]:
     """From |0...0⟩ to the vector of this outcome, as a process's input."""
     levels, reading = setting.levels, setting.outcomes.tolist().index(outcome)
     is_product = all(isinstance(step, Pulse) for step in setting)
@@ -143,7 +143,7 @@ def preparing_pulses(
         steps += [as_pulse(rotation, site) for rotation in preparation(vector, graphs[site])]
     if not is_product:
         steps += inverted(setting.steps, levels)
-    return PulseSequence(tuple(steps), levels, np.arange(math.prod(levels)))
+    return tuple(steps)
 
 
 @cache

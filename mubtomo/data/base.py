@@ -14,10 +14,11 @@ from mubtomo.data import counts_file
 from mubtomo.data.origin import Origin, agreed_entries
 from mubtomo.measurement.calibration import (
     AnyCalibration,
-    Calibration,
+    OneCalibration,
     changed,
     checked_preparation_error,
     parts_of,
+    preparation_errors,
     require_calibrated,
 )
 from mubtomo.states.carriers import carrier_count
@@ -104,7 +105,8 @@ class Data(ABC):
         state look better than it is. With the error given, only the readout's share is removed.
 
         Args:
-            error: one chance for all the qubits, or one for each, qubit 0 first.
+            error: one chance for all the qubits, or one for each, qubit 0 first. If pulses were
+                calibrated, it is each site's chance of starting in level 1, from the left.
 
         Raises:
             MubtomoError: if the data have no calibration.
@@ -115,7 +117,7 @@ class Data(ABC):
             0.98
         """
         require_calibrated(error, self.calibration is not None)
-        errors = checked_preparation_error(error, carrier_count(self.sites))
+        errors = checked_preparation_error(error, len(self.preparation_error))
         return self._with_calibration(self._calibration_given(errors))
 
     @property
@@ -127,7 +129,8 @@ class Data(ABC):
         parts = parts_of(self.calibration)
         if not parts:
             return np.zeros(carrier_count(self.sites))
-        return np.mean([(1 - part.polarisation) / 2 for part in parts], axis=0)
+        alike = [part for part in parts if part.systems == parts[0].systems]
+        return np.mean([preparation_errors(part) for part in alike], axis=0)
 
     @property
     def calibration_warnings(self) -> tuple[str, ...]:
@@ -142,8 +145,8 @@ class Data(ABC):
     def with_more_preparation_error(self, step: float) -> Self:
         """Internal. Each part of the calibration may have an error of its own to add to."""
 
-        def raised(part: Calibration) -> Calibration:
-            return replace(part, preparation_error=tuple((1 - part.polarisation) / 2 + step))
+        def raised(part: OneCalibration) -> OneCalibration:
+            return replace(part, preparation_error=tuple(preparation_errors(part) + step))
 
         return self._with_calibration(changed(self.calibration, raised))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mubtomo.data.design import Design
+from mubtomo.measurement.pulse_calibration import PulseCalibration, PulseCircuits
 from mubtomo.measurement.saved import restore_scheme
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.support.arrays import Array, Integers, integers
@@ -21,11 +22,15 @@ _RULE = (
 
 @dataclass(frozen=True, eq=False)
 class PulseManifest:
-    """``outcomes`` is (settings, d), the outcome of each reading of sites with these ``levels``."""
+    """``outcomes`` is (settings, d), the outcome of each reading of sites with these ``levels``.
+
+    ``circuits`` is there if the experiment is calibrated, since the fit simulates them.
+    """
 
     scheme: Scheme
     levels: tuple[int, ...]
     outcomes: Integers
+    circuits: PulseCircuits | None = None
 
     def __post_init__(self) -> None:
         is_permutation = (np.sort(self.outcomes) == np.arange(self.outcomes.shape[-1])).all()
@@ -42,12 +47,20 @@ class PulseManifest:
     @property
     def names(self) -> list[str]:
         """Of the circuits whose counts come back, in order."""
-        return list(self.scheme.settings)
+        count = 0 if self.circuits is None else len(self.circuits.calibrations)
+        return [*self.scheme.settings, *(f"cal{number}" for number in range(count))]
 
     def decoded(self, by_reading: Array) -> Array:
-        table = np.empty_like(by_reading)
-        np.put_along_axis(table, self.outcomes, by_reading, axis=1)
+        """The settings' rows of a table of all the circuits, by outcome."""
+        table = np.empty(self.scheme.shape, dtype=by_reading.dtype)
+        np.put_along_axis(table, self.outcomes, by_reading[: len(table)], axis=1)
         return table
+
+    def calibration(self, by_reading: Array, *, exact: bool) -> PulseCalibration | None:
+        """From the table of the calibration circuits."""
+        if self.circuits is None:
+            return None
+        return PulseCalibration(self.circuits, self.outcomes, by_reading, exact)
 
     def to_dict(self) -> dict[str, Any]:
         settings = [
@@ -55,7 +68,8 @@ class PulseManifest:
             for setting, outcomes in zip(self.scheme.settings, self.outcomes.tolist(), strict=True)
         ]
         described = {"decoding": _RULE, "levels": list(self.levels)}
-        return described | {"scheme": self.scheme.saved_form(), "settings": settings}
+        document = described | {"scheme": self.scheme.saved_form(), "settings": settings}
+        return document | {"pulses": self.circuits and self.circuits.saved_form()}
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "PulseManifest":
@@ -63,4 +77,5 @@ class PulseManifest:
         if scheme.settings != [entry["setting"] for entry in entries]:
             raise MubtomoError(f"its settings are not those of {scheme.title}, in order")
         outcomes = integers([entry["outcomes"] for entry in entries], "the outcomes")
-        return cls(scheme, tuple(integers(document["levels"], "levels").tolist()), outcomes)
+        levels, pulses = tuple(integers(document["levels"], "levels").tolist()), document["pulses"]
+        return cls(scheme, levels, outcomes, pulses and PulseCircuits.restored(pulses))

@@ -10,6 +10,7 @@ from mubtomo.data.run_file import Condition
 from mubtomo.execution.backends.lookup import as_service, named_noise
 from mubtomo.execution.circuits.shots import DEFAULT_SHOTS, Budget
 from mubtomo.execution.simulation.noise import as_noise_model
+from mubtomo.execution.simulation.qudit_device import QuditDevice
 from mubtomo.support.arguments import FromArguments
 from mubtomo.support.errors import MubtomoError, positive, warn, whole_number
 from mubtomo.support.files import PathLike
@@ -24,11 +25,12 @@ class RunOptions(FromArguments):
     """The keywords of `simulate` and `run`, checked and converted.
 
     Once it is built, ``backend`` is a `Service` or None, ``noise_model`` is an Aer model or None,
-    and ``seed`` is a number.
+    and ``seed`` is a number. A `QuditDevice`, given as either of those, has moved to ``device``.
     """
 
     backend: Any = None
     noise_model: Any = None
+    device: Any = None
     seed: Any = None
     shots: ArrayLike | None = DEFAULT_SHOTS
     total_shots: int | None = None
@@ -47,6 +49,7 @@ class RunOptions(FromArguments):
     budget: Budget = field(init=False)
 
     def __post_init__(self) -> None:
+        self._take_device()
         noise = self.noise_model
         noise = named_noise(noise) if isinstance(noise, str) else noise
         if self.backend is not None and noise is not None:
@@ -68,6 +71,24 @@ class RunOptions(FromArguments):
             max_executions=whole_number(self.max_executions, "max_executions"),
             budget=Budget(self.shots, self.calibration_shots, self.total_shots),
         )
+
+    def _take_device(self) -> None:
+        given = [own for own in (self.backend, self.noise_model) if own is not None]
+        if len(given) != 1 or not isinstance(device := given[0], QuditDevice):
+            return
+        if self.levels not in (None, device.levels):
+            raise MubtomoError(f"levels is {self.levels}, but the device has {device.levels}")
+        seed = device.seed if self.seed is None else self.seed
+        vars(self).update(
+            device=device, backend=None, noise_model=None, levels=device.levels, seed=seed
+        )
+
+    def refuse_device(self) -> None:
+        if self.device is not None:
+            raise MubtomoError(
+                "a QuditDevice makes no jobs and no surveys; give it to tomography or "
+                "process_tomography"
+            )
 
     def refuse_backend_options(self) -> None:
         """For a simulation that makes no jobs."""

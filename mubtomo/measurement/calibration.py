@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mubtomo.measurement.joint_readout import JointReadout, joined_readouts
+from mubtomo.measurement.pulse_calibration import PulseCalibration
 from mubtomo.states.carriers import carrier_count
 from mubtomo.support.arrays import Array, Integers, Reals, frozen, integers, numeric
 from mubtomo.support.errors import MubtomoError, brief
@@ -14,6 +15,10 @@ from mubtomo.support.errors import MubtomoError, brief
 NO_MIRROR = -1
 _LATER_FIELDS = ("joint", "preparation_error")
 _IMPOSSIBLE_SIGMAS = 4
+_OTHER_CIRCUITS = (
+    "these runs were calibrated for different circuits or qubits, so they do not add; for a state, "
+    "use join([a, b])"
+)
 DIFFERENT_NOISE = 1e-3  # The p-value below which two calibrations are taken to differ.
 
 
@@ -63,6 +68,11 @@ class Calibration:
         )
 
     @property
+    def systems(self) -> int:
+        """How many things are prepared, each with a preparation error of its own."""
+        return len(self.qubits)
+
+    @property
     def polarisation(self) -> Reals:
         """(qubits,): 1 − 2 × the preparation error, by which that error shrinks each ⟨Z⟩."""
         return 1 - 2 * np.array(self.preparation_error or [0.0] * len(self.qubits))
@@ -107,6 +117,12 @@ class Calibration:
             self, readout=resample(self.readout, rng), mirrors=resample(self.mirrors, rng)
         )
 
+    def split(self, share_of: Callable[[Array], Array]) -> tuple["Calibration", ...]:
+        """Two independent calibrations, of which the first has ``share_of`` the counts."""
+        readout, mirrors = share_of(self.readout), share_of(self.mirrors)
+        rest = replace(self, readout=self.readout - readout, mirrors=self.mirrors - mirrors)
+        return replace(self, readout=readout, mirrors=mirrors), rest
+
     def __eq__(self, other: object) -> bool:
         names = (field.name for field in fields(self) if field.name != "joint")
         return isinstance(other, Calibration) and all(
@@ -117,21 +133,26 @@ class Calibration:
         return hash(self.readout.tobytes())
 
 
-AnyCalibration: TypeAlias = "Calibration | tuple[AnyCalibration, ...] | None"
+OneCalibration: TypeAlias = Calibration | PulseCalibration
+AnyCalibration: TypeAlias = "OneCalibration | tuple[AnyCalibration, ...] | None"
 """One run's calibration, or one entry for each of several joined runs."""
 
 
-def parts_of(calibration: AnyCalibration) -> list[Calibration]:
+def parts_of(calibration: AnyCalibration) -> list[OneCalibration]:
     if isinstance(calibration, tuple):
         return [part for own in calibration for part in parts_of(own)]
     return [] if calibration is None else [calibration]
 
 
-def changed(calibration: AnyCalibration, change: Callable[[Calibration], Calibration]) -> Any:
+def changed(calibration: AnyCalibration, change: Callable[[Any], OneCalibration]) -> Any:
     """The same nesting, with the change made to each part."""
     if isinstance(calibration, tuple):
         return tuple(changed(own, change) for own in calibration)
     return None if calibration is None else change(calibration)
+
+
+def preparation_errors(part: OneCalibration) -> Reals:
+    return np.array(part.preparation_error or [0.0] * part.systems)
 
 
 def require_calibrated(preparation_error: Any, calibrated: bool) -> None:
@@ -145,7 +166,7 @@ def checked_preparation_error(error: Any, qubits: int) -> Reals:
     if errors.shape not in ((), (qubits,)) or not is_chance:
         raise MubtomoError(
             f"preparation_error is a chance from 0 to below 0.5, or one for each of the {qubits} "
-            f"qubits; got {brief(errors.tolist())}"
+            f"qubits or sites; got {brief(errors.tolist())}"
         )
     return np.broadcast_to(errors.astype(float), qubits)
 
@@ -154,6 +175,13 @@ def pooled(first: AnyCalibration, second: AnyCalibration) -> tuple[AnyCalibratio
     """The calibration of two runs of the same circuits, and whether their noise agrees."""
     if first == second:
         return first, True
+    if isinstance(first, PulseCalibration) and isinstance(second, PulseCalibration):
+        if first.counts.shape != second.counts.shape or first != replace(
+            second, counts=first.counts
+        ):
+            raise MubtomoError(_OTHER_CIRCUITS)
+        same_noise = _same_source(first.counts, second.counts) > DIFFERENT_NOISE
+        return replace(first, counts=first.counts + second.counts), same_noise
     if not isinstance(first, Calibration) or not isinstance(second, Calibration):
         raise MubtomoError(
             "only one of these runs is calibrated, or they were joined, so they do not add; for a "
@@ -173,10 +201,7 @@ def pooled_calibration(first: Calibration, second: Calibration) -> tuple[Calibra
             "first, and then call with_preparation_error"
         )
     if first != replace(second, readout=first.readout, mirrors=first.mirrors):
-        raise MubtomoError(
-            "these runs were calibrated for different circuits or qubits, so they do not add; for "
-            "a state, use join([a, b])"
-        )
+        raise MubtomoError(_OTHER_CIRCUITS)
     readout, mirrors = (first.readout, second.readout), (first.mirrors, second.mirrors)
     p_value = min(_same_source(*readout), _same_source(*mirrors))
     joint = joined_readouts(first.joint, second.joint)
@@ -189,6 +214,8 @@ def saved_calibration(calibration: AnyCalibration) -> Any:
         return None
     if isinstance(calibration, tuple):
         return [saved_calibration(own) for own in calibration]
+    if isinstance(calibration, PulseCalibration):
+        return calibration.saved_form()
     entry = {field.name: getattr(calibration, field.name) for field in fields(calibration)}
     entry["joint"] = saved_joint(calibration.joint)
     return {key: value for key, value in entry.items() if key not in _LATER_FIELDS or value}
@@ -200,7 +227,10 @@ def saved_joint(joint: JointReadout | None) -> dict[str, Any] | None:
 
 def needs_later_version(calibration: AnyCalibration) -> bool:
     """Whether it has fields that the first formats lacked."""
-    return any(getattr(part, name) for part in parts_of(calibration) for name in _LATER_FIELDS)
+    return any(
+        isinstance(part, PulseCalibration) or any(getattr(part, name) for name in _LATER_FIELDS)
+        for part in parts_of(calibration)
+    )
 
 
 def restore_calibration(entry: Any) -> AnyCalibration:
@@ -208,6 +238,8 @@ def restore_calibration(entry: Any) -> AnyCalibration:
         return None
     if isinstance(entry, list):
         return tuple(restore_calibration(own) for own in entry)
+    if "pulses" in entry:
+        return PulseCalibration.restored(entry)
     joint = entry.get("joint")
     return Calibration(**entry | {"joint": joint and JointReadout(**joint)})
 

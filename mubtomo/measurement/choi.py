@@ -16,6 +16,7 @@ from mubtomo.measurement.calibration import AnyCalibration
 from mubtomo.measurement.inputs import Inputs
 from mubtomo.measurement.inversion import frequencies
 from mubtomo.measurement.paulis import PauliValues
+from mubtomo.measurement.pulse_response import CalibratedPulses
 from mubtomo.measurement.response import CalibratedScheme
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.states.channels import trace_output
@@ -187,12 +188,16 @@ class ChoiMeasurement(Measurement):
 
     @cached_property
     def _states(self) -> Complexes:
-        """(inputs, d²). A scheme's own vectors are damped as its calibrated circuits are."""
+        """(inputs, d²). A scheme's own vectors have the errors of its calibrated circuits."""
         if not isinstance(self._inputs, Scheme):
             return self._inputs[self._used].reshape(len(self._used), -1)
         states = _tabulated(self._inputs)
         if isinstance(self._output, CalibratedScheme) and self._output.scheme == self._inputs:
             states = self._output.mixing(readout=False) @ states
+        elif (
+            isinstance(self._output, CalibratedPulses) and self._output.calibration.circuits.inputs
+        ):
+            states = self._output.input_states()
         return states.reshape(-1, self.input_dim**2)[self._used]
 
     @cached_property

@@ -14,6 +14,8 @@ from mubtomo.algebra.mub import MUB
 from mubtomo.measurement.base import Measurement, require_in_span
 from mubtomo.measurement.calibration import AnyCalibration, Calibration
 from mubtomo.measurement.inversion import frequencies
+from mubtomo.measurement.pulse_calibration import PulseCalibration
+from mubtomo.measurement.pulse_response import CalibratedPulses
 from mubtomo.measurement.response import CalibratedScheme
 from mubtomo.measurement.transforms.block import BlockTransform, block_transform
 from mubtomo.measurement.transforms.product import ProductTransform
@@ -203,6 +205,8 @@ class Scheme(Measurement):
     def with_calibration(self, calibration: AnyCalibration) -> Measurement:
         if isinstance(calibration, Calibration):
             return CalibratedScheme(self, calibration)
+        if isinstance(calibration, PulseCalibration):
+            return CalibratedPulses(self, calibration)
         return super().with_calibration(calibration)
 
     @property

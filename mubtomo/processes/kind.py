@@ -55,9 +55,11 @@ class ProcessTomography(Kind):
         return planned
 
     def simulate(self, options: Any) -> ProcessCounts:
+        from mubtomo.processes.pulse_simulation import simulate_pulses
         from mubtomo.processes.simulation import simulate_channel
 
-        return simulate_channel(self.channel, self.scheme, self.inputs, options)
+        simulate = simulate_channel if options.device is None else simulate_pulses
+        return simulate(self.channel, self.scheme, self.inputs, options)
 
     def ideal(self, options: Any) -> list[Complexes]:
         from mubtomo.processes.simulation import ideal_choi

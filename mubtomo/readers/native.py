@@ -81,4 +81,21 @@ def decoded_readings(manifest: PulseManifest, by_reading: Cells, context: ReadCo
         raise MubtomoError("raw readings take no crosstalk; drop --crosstalk or --manifest")
     exposure = with_given_efficiency(by_reading.exposure, by_reading.values.shape, context)
     cells = by_reading._replace(exposure=exposure).rearranged(manifest.decoded)
-    return build_counts(manifest.scheme, cells, context)
+    counts = build_counts(manifest.scheme, cells, context)
+    if manifest.circuits is None:
+        return counts
+    settings = len(manifest.outcomes)
+    names, calibrating = manifest.names[settings:], by_reading.values[settings:]
+    missing = [name for name, row in zip(names, calibrating, strict=True) if not row.any()]
+    if len(missing) == len(manifest.circuits.calibrations):
+        context.warnings.append("no calibration circuit has counts, so nothing is mitigated")
+        return counts
+    if missing:
+        raise MubtomoError(
+            f"the calibration circuits {listing(missing)} have no counts; give all of them, or none"
+        )
+    if counts.scheme is not manifest.scheme:
+        raise MubtomoError(
+            "a calibration measures the readout, so it takes no background or efficiency"
+        )
+    return counts.replace(calibration=manifest.calibration(calibrating, exact=counts.exact))

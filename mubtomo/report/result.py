@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from mubtomo.data.base import Data
 from mubtomo.data.kinds import Kind, kind_named
+from mubtomo.measurement.calibration import parts_of
+from mubtomo.measurement.pulse_calibration import PulseCalibration
 from mubtomo.report.illustration import Illustration
 from mubtomo.report.summary import Summary
 from mubtomo.states.target import Target
@@ -195,9 +197,13 @@ def _mitigation_notes(data: Data) -> list[str]:
         assumed = (
             f"the preparation error is as given, {data.preparation_error.mean():.2%} on average"
         )
+    circuits = "the measurement circuits have only Pauli noise"
+    if any(isinstance(part, PulseCalibration) for part in parts_of(data.calibration)):
+        assumed = assumed.replace("|0⟩ and |1⟩", "level 0")
+        circuits = "a pulse has the same errors wherever it stands in a circuit"
     return [
         f"mitigation assumes that {assumed}. It also assumes that readout errors are independent "
-        "and steady, and that the measurement circuits have only Pauli noise"
+        f"and steady, and that {circuits}"
     ]
 
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from mubtomo.data.counts import Counts, read_counts
 from mubtomo.data.design import Design, Tally
 from mubtomo.data.kinds import Benchmark, Kind
@@ -14,11 +16,12 @@ from mubtomo.inference.estimators.choice import Estimator, as_estimator, is_guid
 from mubtomo.inference.estimators.guided import Guided
 from mubtomo.inference.result import Estimate
 from mubtomo.inference.uncertainty import intervals, purity
-from mubtomo.measurement.scheme import Scheme, SchemeLike
-from mubtomo.states.arrays import State, as_state
+from mubtomo.measurement.scheme import Scheme, SchemeLike, as_scheme, is_unsized
+from mubtomo.states.arrays import State, as_state, pure_vector
 from mubtomo.states.foreign import is_circuit
 from mubtomo.states.named import named_state
 from mubtomo.states.target import Target, checked_target, value_of
+from mubtomo.support.errors import MubtomoError
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,11 @@ class StateTomography(Kind):
         return preview_state(self.state, self.scheme, options)
 
     def simulate(self, options: Any) -> Counts:
+        from mubtomo.state_tomography.pulse_simulation import simulate_pulses
         from mubtomo.state_tomography.simulation import simulate_state
 
-        return simulate_state(self.state, self.scheme, options)
+        simulate = simulate_state if options.device is None else simulate_pulses
+        return simulate(self.state, self.scheme, options)
 
     def ideal(self, options: Any) -> Any:
         from mubtomo.state_tomography.simulation import ideal_state
@@ -112,6 +117,14 @@ class StateTomography(Kind):
 
 def _guided(guide: State, scheme: SchemeLike | None) -> Guided:
     """A circuit is its own guide, and a name or a vector has the circuit that `run` would use."""
-    from mubtomo.execution.circuits.preparation import preparing_circuit
+    from mubtomo.execution.circuits.preparation import preparing_circuit, state_and_scheme
 
-    return Guided(preparing_circuit(guide, scheme)[0])
+    if is_unsized(scheme) and is_circuit(guide):
+        return Guided(guide)
+    sites = (state_and_scheme(guide, scheme)[1] if is_unsized(scheme) else as_scheme(scheme)).sites
+    if set(sites) == {2}:
+        return Guided(preparing_circuit(guide, scheme)[0])
+    # For qudits, any unitary will do whose first column is the state.
+    if (vector := pure_vector(as_state(guide, sites))) is None:
+        raise MubtomoError("guided needs a pure state as its guide, and this state is mixed")
+    return Guided(np.linalg.qr(vector[:, None], mode="complete").Q)

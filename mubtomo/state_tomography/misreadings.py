@@ -59,14 +59,14 @@ def better_reading(counts: Counts, target: Complexes | None, fit_failed: bool) -
 
 
 def undecoded_readings(counts: Counts, target: Complexes | None) -> str | None:
-    """A warning if the fidelity is low, and the counts may be circuits' readings and not outcomes."""
+    """A warning if the fidelity is low, and the counts may be circuits' raw readings."""
     if target is None or OWN_OUTCOMES not in counts.notes or counts.table.size > _LARGEST_TABLE:
         return None
     own, *_ = _candidates(counts, [], counts.table, density_matrix(target), {})
     if own.overlap > _LOW_FIDELITY:
         return None
     return (
-        "the fidelity is low, and no manifest was given. Most of this package's circuits and pulses "
+        "the fidelity is low, and no manifest was given. Most of mubtomo's circuits and pulses "
         "reorder their outcomes, so if the counts are their readings, give --manifest (manifest=)"
     )
 

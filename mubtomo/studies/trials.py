@@ -12,7 +12,8 @@ import numpy as np
 from mubtomo.data.counts import Counts
 from mubtomo.data.design import READOUT_ROWS
 from mubtomo.inference.estimators.choice import Estimator, run_estimator
-from mubtomo.measurement.calibration import Calibration, draw
+from mubtomo.measurement.calibration import OneCalibration, draw
+from mubtomo.measurement.pulse_calibration import CALIBRATION_SHARE, PulseCalibration
 from mubtomo.states.arrays import density_matrix
 from mubtomo.support.arrays import Complexes, even_shares
 from mubtomo.support.errors import collected_warnings
@@ -35,6 +36,8 @@ def circuit_count(exact: Counts) -> int:
     calibration = _calibration(exact)
     if calibration is None:
         return len(exact.shots)
+    if isinstance(calibration, PulseCalibration):
+        return len(exact.shots) + len(calibration.counts)
     return len(exact.shots) + READOUT_ROWS + len(calibration.mirrors)
 
 
@@ -50,16 +53,23 @@ def run_trial(trial: Trial) -> dict[str, dict[str, Any]]:
     return results
 
 
-def _calibration(exact: Counts) -> Calibration | None:
-    return cast(Calibration | None, exact.calibration)  # A simulation is never a joined run.
+def _calibration(exact: Counts) -> OneCalibration | None:
+    return cast(OneCalibration | None, exact.calibration)  # A simulation is never a joined run.
 
 
 def _sampled(trial: Trial) -> Counts:
     exact, rng = trial.exact, np.random.default_rng(trial.seed)
+    settings, calibration = len(exact.shots), _calibration(exact)
     shots = np.array(even_shares(trial.total_shots, circuit_count(exact)))
-    settings = len(exact.shots)
+    if isinstance(calibration, PulseCalibration):  # Its many circuits would take most of the shots.
+        each = max(int(CALIBRATION_SHARE * trial.total_shots / len(calibration.counts)), 1)
+        shots[settings:] = np.minimum(shots[settings:], each)
+        shots[:settings] = even_shares(trial.total_shots - shots[settings:].sum(), settings)
     drawn = draw(np.column_stack([exact.table, exact.leakage]), shots[:settings], rng)
-    if calibration := _calibration(exact):
+    if isinstance(calibration, PulseCalibration):
+        counted = draw(calibration.counts, shots[settings:], rng)
+        calibration = replace(calibration, counts=counted, exact=False)
+    elif calibration is not None:
         readout = draw(calibration.readout, shots[settings : settings + READOUT_ROWS], rng)
         mirrors = draw(calibration.mirrors, shots[settings + READOUT_ROWS :], rng)
         calibration = replace(calibration, readout=readout, mirrors=mirrors, exact=False)

@@ -136,6 +136,7 @@ def survey_circuit(state: State, options: RunOptions) -> QuantumCircuit:
 
 
 def _with_backend(options: RunOptions) -> RunOptions:
+    options.refuse_device()
     if options.shots is None:
         raise MubtomoError("a survey records single shots, so it needs a number of them")
     if options.backend is not None:

@@ -74,7 +74,7 @@ def test_native_gates_share_the_manifest_of_the_carrying_qubits():
     assert_recovers(mt.load(seen, manifest="qasm"), vector)
     assert_recovers(mt.load(seen, manifest=compiled), vector)
     undecoded = mt.estimate(mt.load(seen, scheme=9), target=vector)
-    assert "give --manifest" in undecoded.summary().warnings[0]
+    assert "give --manifest" in undecoded.summary().warnings[-1]
 
 
 @pytest.mark.parametrize("scheme", ["3", "4"])

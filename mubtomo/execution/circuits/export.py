@@ -17,7 +17,7 @@ from mubtomo.data.design import Design
 from mubtomo.data.origin import Origin
 from mubtomo.data.pulse_manifest import PulseManifest
 from mubtomo.execution.circuits.preparation import as_preparation, free_name, preparing_circuit
-from mubtomo.execution.circuits.pulse_export import PULSE_FORMATS, pulse_experiment, write_pulses
+from mubtomo.execution.circuits.pulse_export import PULSE_FORMATS, exported_circuits, write_pulses
 from mubtomo.states.arrays import State
 from mubtomo.support.errors import MubtomoError, brief
 from mubtomo.support.files import PathLike, atomic_writer
@@ -34,6 +34,7 @@ def export_circuits(
     state: State | None = None,
     transitions: TransitionsLike | None = None,
     levels: int | Sequence[int] | None = None,
+    calibrate: bool = False,
     inputs: bool = False,
 ) -> Path:
     """Write each setting's circuit with its measurements, and a manifest, whose path is returned.
@@ -47,6 +48,7 @@ def export_circuits(
             ``pulses.json`` and ``pulses.csv``, and "ditqasm" adds a file for each circuit.
         state: a circuit or pure state to prepare first. It is not routed.
         transitions, levels: for pulses, as in `CompiledSetting.pulses`.
+        calibrate: for pulses, also write the circuits that measure their errors and the readout's.
         inputs: for pulses, also write the circuits that prepare the d² inputs of a process.
 
     Raises:
@@ -60,14 +62,18 @@ def export_circuits(
         raise MubtomoError(f"format must be one of {', '.join(known)}; got {brief(format)}")
     destination = Path(folder)
     if format in FORMATS:
-        if transitions is not None or levels is not None or inputs:
-            raise MubtomoError("transitions, levels and inputs need the format pulses or ditqasm")
+        if transitions is not None or levels is not None or calibrate or inputs:
+            raise MubtomoError(
+                "transitions, levels, calibrate and inputs need the format pulses or ditqasm"
+            )
         _export_for_qubits(compiled, destination, format, state)
         return destination / manifest.NAME
     if state is not None:
         raise MubtomoError("pulses follow the laboratory's own preparation, so they take no state")
     graph = "ladder" if transitions is None else reusable(transitions)
-    described, circuits = pulse_experiment(compiled, graph, levels, inputs)
+    described, circuits = exported_circuits(
+        compiled, graph, levels, calibrate=calibrate, inputs=inputs
+    )
     _require_compatible(destination, described)
     write_pulses(destination, circuits, described.levels, format)
     manifest.write_pulse_manifest(destination / manifest.NAME, described)

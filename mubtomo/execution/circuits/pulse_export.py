@@ -4,35 +4,47 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mubtomo.algebra.modular import digits
 from mubtomo.compiler.compiled import CompiledSetting
 from mubtomo.compiler.pulse_files import NamedCircuit, ditqasm, pulse_document, pulse_table
-from mubtomo.compiler.pulses import PulseSequence, preparing_pulses
-from mubtomo.compiler.transitions import TransitionsLike, transition_graph
+from mubtomo.compiler.transitions import TransitionsLike
 from mubtomo.data.counts_file import to_json
-from mubtomo.data.manifest import as_design
 from mubtomo.data.pulse_manifest import PulseManifest
+from mubtomo.execution.circuits.pulse_experiment import pulse_experiment
 from mubtomo.measurement.inputs import spanning_inputs
+from mubtomo.measurement.pulse_calibration import (
+    CALIBRATION_SHARE,
+)
 from mubtomo.measurement.scheme import Scheme
+from mubtomo.support.errors import MubtomoError
 from mubtomo.support.files import write_text
-from mubtomo.support.progress import track
 
 PULSE_FORMATS = ("pulses", "ditqasm")
 
 
-def pulse_experiment(
-    compiled: Sequence[CompiledSetting], transitions: TransitionsLike, levels: Any, inputs: bool
+def exported_circuits(
+    compiled: Sequence[CompiledSetting],
+    transitions: TransitionsLike,
+    levels: Any,
+    *,
+    calibrate: bool,
+    inputs: bool,
 ) -> tuple[PulseManifest, list[NamedCircuit]]:
-    scheme = as_design(compiled).scheme
-    settings = [item.pulses(transitions, levels=levels) for item in track(compiled, "Compiling")]
-    manifest = PulseManifest(scheme, settings[0].levels, np.array([s.outcomes for s in settings]))
-    circuits = [
-        NamedCircuit(name, "setting", 1 / len(settings), pulses.steps)
-        for name, pulses in zip(scheme.settings, settings, strict=True)
-    ]
-    return manifest, circuits + (_inputs(scheme, settings, transitions) if inputs else [])
+    """The circuits are the settings, and then any calibration or any inputs."""
+    if calibrate and inputs:
+        raise MubtomoError("an exported process cannot be calibrated; drop calibrate or inputs")
+    manifest, planned = pulse_experiment(compiled, transitions, levels, calibrate, inputs)
+    share, names, circuits = CALIBRATION_SHARE * calibrate, iter(manifest.names), []
+    for role, part, group in (
+        ("setting", 1 - share, planned.settings),
+        ("calibration", share, planned.calibrations),
+    ):
+        circuits += [NamedCircuit(next(names), role, part / len(group), steps) for steps in group]
+    scheme = manifest.scheme
+    for position in spanning_inputs(scheme).tolist() if inputs else ():
+        name, steps = _input_name(scheme, position), planned.inputs[position]
+        circuits.append(NamedCircuit(name, "input", 1 / scheme.dim**2, steps))
+    return manifest, circuits
 
 
 def write_pulses(
@@ -46,17 +58,8 @@ def write_pulses(
             write_text(folder / f"{stem}.qasm", ditqasm(steps, levels, measure=role != "input"))
 
 
-def _inputs(
-    scheme: Scheme, settings: Sequence[PulseSequence], transitions: TransitionsLike
-) -> list[NamedCircuit]:
-    """The d² inputs of a process, named as a table's input column reads them."""
-    graphs = [transition_graph(transitions, dim) for dim in settings[0].levels]
+def _input_name(scheme: Scheme, position: int) -> str:
+    """As a table's input column reads it."""
+    setting, outcome = divmod(position, scheme.dim)
     separator = " " if max(scheme.sites) > 10 else ""
-    circuits = []
-    for position in spanning_inputs(scheme).tolist():
-        setting, outcome = divmod(position, scheme.dim)
-        label = separator.join(map(str, digits(outcome, scheme.sites)))
-        steps = preparing_pulses(settings[setting], outcome, graphs).steps
-        name = f"{scheme.settings[setting]}:{label}"
-        circuits.append(NamedCircuit(name, "input", 1 / scheme.dim**2, steps))
-    return circuits
+    return f"{scheme.settings[setting]}:{separator.join(map(str, digits(outcome, scheme.sites)))}"

@@ -41,6 +41,7 @@ def run_on_backend(experiment: Kind, options: RunOptions) -> Any:
 
 def plan_run(experiment: Kind, options: RunOptions) -> Preview:
     """The experiment's preview, with the target that its run file will remember."""
+    options.refuse_device()
     if options.backend is None:
         raise MubtomoError('a backend is needed: a BackendV2, a sampler or a name such as "aer"')
     planned: Preview = experiment.preview(options)

@@ -6,13 +6,12 @@ measured on the same shots finds exactly that noise, and on fresh shots it does 
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from mubtomo.data.counts import Counts
 from mubtomo.inference.uncertainty.observable import linear_interval
-from mubtomo.measurement.calibration import Calibration, changed
+from mubtomo.measurement.calibration import changed, parts_of
 from mubtomo.states.projection import compose, nearest_state
 from mubtomo.support.arrays import Array, Complexes
 from mubtomo.support.errors import MubtomoError
@@ -31,27 +30,20 @@ _DIFFERENCE_STEP = 1e-4  # Of the least eigenvalue, which keeps the differenced 
 def split_counts(counts: Counts) -> tuple[Counts, Counts]:
     """Two independent experiments, as if each shot, the calibration's too, had gone to one."""
     rng = stream(0, "split", counts._fingerprint)
-    shares: dict[Calibration, tuple[Array, Array]] = {}
 
     def share_of(table: Array) -> Array:
         return rng.binomial(np.floor(table).astype(np.int64), _CHOOSING_SHARE)
 
-    def first(part: Calibration) -> Calibration:
-        if part.exact:
-            return part
-        readout, mirrors = shares[part] = share_of(part.readout), share_of(part.mirrors)
-        return replace(part, readout=readout, mirrors=mirrors)
-
-    def second(part: Calibration) -> Calibration:
-        readout, mirrors = shares.get(part, (0, 0))
-        return replace(part, readout=part.readout - readout, mirrors=part.mirrors - mirrors)
-
     chosen = share_of(counts.values)
+    halves = {
+        part: (part, part) if part.exact else part.split(share_of)
+        for part in parts_of(counts.calibration)
+    }
+    first = changed(counts.calibration, lambda part: halves[part][0])
+    second = changed(counts.calibration, lambda part: halves[part][1])
     return (
-        counts.replace(values=chosen, calibration=changed(counts.calibration, first)),
-        counts.replace(
-            values=counts.values - chosen, calibration=changed(counts.calibration, second)
-        ),
+        counts.replace(values=chosen, calibration=first),
+        counts.replace(values=counts.values - chosen, calibration=second),
     )
 
 

@@ -1,0 +1,61 @@
+"""The circuits that show a site's pulse errors and its readout errors. All start from level 0."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from itertools import cycle, zip_longest
+from random import Random
+
+import numpy as np
+
+from mubtomo.algebra.steps import Pulse, Step, as_pulse, inverted, shifted
+from mubtomo.compiler.compiled import compile_scheme
+from mubtomo.compiler.givens import preparation
+from mubtomo.compiler.graphs import Graph
+from mubtomo.compiler.transitions import TransitionsLike
+
+_TRAINS = (5, 7)  # An odd number of quarter turns is the most sensitive to an amplitude error.
+_WORD_LENGTH, _WORD_REPEATS = 3, 4
+
+
+def calibration_circuits(
+    levels: Sequence[int], used: Sequence[tuple[tuple[int, int], ...]], transitions: TransitionsLike
+) -> tuple[tuple[Step, ...], ...]:
+    """The sites run side by side. ``used`` has the transitions that each site's settings drive."""
+    by_site = []
+    for site, dim in enumerate(levels):
+        bases = tuple(item.pulses(transitions, levels=dim).steps for item in compile_scheme(dim))
+        own = _site_circuits(dim, used[site], bases)
+        by_site.append([[shifted(step, site) for step in circuit] for circuit in own])
+    together = zip_longest(*by_site, fillvalue=[])
+    return tuple(tuple(step for own in circuit for step in own) for circuit in together)
+
+
+@cache
+def _site_circuits(
+    dim: int, used: tuple[tuple[int, int], ...], bases: tuple[tuple[Step, ...], ...]
+) -> list[list[Step]]:
+    """Each level for the readout, trains for the amplitudes, and random words for the phases.
+
+    A repeated word makes a small error large, and a single one tells the fit which way it points.
+    """
+    graph, rng = Graph.of(dim, used), Random(0)
+    to_level: list[list[Step]] = [
+        [as_pulse(rotation, 0) for rotation in preparation(level, graph)]
+        for level in np.eye(dim, dtype=complex)
+    ]
+    trains = [
+        to_level[pair[0]] + [Pulse(0, pair, math.pi / 2, 0.0)] * count
+        for pair in used
+        for count in _TRAINS
+    ]
+    words = []
+    count = 2 * max(dim, len(used))
+    for first, repeats in zip(cycle(used), [1] * count + [_WORD_REPEATS] * count):
+        pairs = [first, *rng.choices(used, k=_WORD_LENGTH - 1)]
+        word = [
+            Pulse(0, pair, rng.choice((0.5, 1)) * math.pi, rng.uniform(-3, 3)) for pair in pairs
+        ]
+        before, after = rng.choices([steps for steps in bases if steps], k=2)
+        words.append([*inverted(before, [dim]), *word * repeats, *after])
+    return to_level + trains + words

@@ -1,0 +1,93 @@
+"""Calibrated pulses, with the counts from a laboratory that shares no code with the model."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pulse_lab import drive, tallies
+from scipy.linalg import expm
+
+import mubtomo as mt
+
+from oracles import outer, random_unitary
+
+VECTOR = random_unitary(3, 8)[:, 0]
+CONFUSION = np.array([[0.97, 0.05, 0.01], [0.02, 0.9, 0.12], [0.01, 0.05, 0.87]])
+
+
+def detuned(step, dim):
+    """Each transition is driven too hard and off resonance, and shifts the third level."""
+    lower, upper = step["levels"]
+    energies = np.full(dim, 0.02 * (-1) ** lower)
+    energies[[lower, upper]] = 0, 0.03
+    return expm(
+        -1j * step["angle"] * ((1.04 - 0.06 * lower) * drive(step, dim) + np.diag(energies))
+    )
+
+
+def spilling(step, dim):
+    """A pulse drives the other transition too, which the model lacks."""
+    other = step | {"levels": [1 - step["levels"][0], 2 - step["levels"][0]]}
+    return expm(-1j * step["angle"] * (drive(step, dim) + 0.05 * drive(other, dim)))
+
+
+@pytest.fixture(autouse=True)
+def lab():
+    mt.export_circuits(mt.compile_scheme(3), "lab", format="pulses", calibrate=True)
+
+
+def measured(pulse, shots=10**6, seed=0, vector=VECTOR):
+    return mt.load(tallies("lab", vector, shots, pulse, CONFUSION, seed), manifest="lab")
+
+
+def test_a_round_trip_with_calibration(cli):
+    Path("counts.json").write_text(json.dumps(tallies("lab", VECTOR, 10**6, detuned, CONFUSION)))
+    np.save("target.npy", VECTOR)
+    words = ["fit", "counts.json", "--manifest", "lab", "--target", "target.npy", "--json"]
+    found, raw = (cli(*words, *more) for more in ([], ["--no-mitigate"]))
+    assert found["trace_distance"] < raw["trace_distance"] / 10
+    assert found["mitigated"] and not found["warnings"]
+
+
+def test_a_table_carries_the_calibration_too():
+    seen = tallies("lab", VECTOR, 10**5, detuned, CONFUSION)
+    rows = [f"{name},{key},{n}" for name in seen for key, n in seen[name].items()]
+    Path("counts.csv").write_text("\n".join(["setting,outcome,count", *rows]))
+    assert mt.load("counts.csv", manifest="lab") == mt.load(seen, manifest="lab")
+
+
+def test_the_calibration_s_noise_is_in_the_interval():
+    intervals = [mt.fidelity_interval(measured(detuned, 10**5, seed), VECTOR) for seed in range(40)]
+    values, errors = np.array([(own.value, own.standard_error) for own in intervals]).T
+    assert values.mean() == pytest.approx(1, abs=3 * errors.mean() / 40**0.5)
+    assert errors.mean() == pytest.approx(values.std(), rel=0.25)
+    counts, rng = measured(detuned, 10**5), np.random.default_rng(1)
+    redrawn = (counts.measurement.resampled(rng).invert(counts.table) for _ in range(200))
+    spread = np.var([np.vdot(outer(VECTOR), rho).real for rho in redrawn])
+    variance = counts.measurement.calibration_variance(outer(VECTOR), counts.table)
+    assert variance == pytest.approx(spread, rel=0.35)
+    assert variance > 0.3 * errors.mean() ** 2
+
+
+def test_an_error_that_the_model_lacks_is_warned_of():
+    with pytest.warns(match="model of pulse errors does not fit"):
+        mt.fidelity_interval(measured(spilling), VECTOR)
+
+
+def test_a_known_thermal_population_is_not_taken_for_readout_error():
+    ground, excited = (
+        tallies("lab", vector, share * 10**8, detuned, CONFUSION, start=start)
+        for vector, share, start in ((VECTOR, 0.97, 0), (random_unitary(3, 8)[:, 1], 0.03, 1))
+    )
+    seen = {name: {k: n + excited[name][k] for k, n in own.items()} for name, own in ground.items()}
+    counts = mt.load(seen, manifest="lab").with_preparation_error(0.03)
+    assert mt.fidelity_interval(counts, VECTOR).value == pytest.approx(0.97, abs=1e-3)
+
+
+def test_a_calibration_is_used_whole_or_not_at_all():
+    seen = tallies("lab", VECTOR, 10**4)
+    settings = {name: own for name, own in seen.items() if not name.startswith("cal")}
+    assert "nothing is mitigated" in mt.load(settings, manifest="lab").warnings[0]
+    with pytest.raises(mt.MubtomoError, match=r"circuits cal1, .* have no counts"):
+        mt.load(settings | {"cal0": seen["cal0"]}, manifest="lab")

@@ -8,7 +8,6 @@ several minima. So the fit begins with the short circuits, and with only a few s
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
@@ -127,7 +126,9 @@ def fit_site(
     is_short = lengths <= np.quantile(lengths, _SHORT_SHARE)
     for table in (roughly * is_short[:, None], roughly, counts):
         is_used = table.any(axis=1)
-        misfit = _Misfit(model, list(compress(circuits, is_used)), table[is_used], excited)
+        misfit = _Misfit(
+            model, [circuits[row] for row in np.flatnonzero(is_used)], table[is_used], excited
+        )
         found = least_squares(
             misfit,
             parameters,

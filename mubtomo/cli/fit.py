@@ -35,6 +35,9 @@ def fit(
     ] = False,
     outcomes: Annotated[str | None, _file("digits or decimal, if 10 could be either.")] = None,
     flip_r: Annotated[bool, _file("R is (H - iV)/√2, in the target too.", "--flip-r")] = False,
+    plates: Annotated[
+        str | None, _file("Settings are angles of these plates, in the light's order: qwp,hwp.")
+    ] = None,
     columns: Annotated[str, _file("The columns to use: names, numbers or 2-17.")] = "",
     letters: Annotated[str, _file("The letters of each label to use, as in 1,4.")] = "",
     decimal: Annotated[str | None, _file("The decimal mark, if 1.234 is ambiguous.")] = None,

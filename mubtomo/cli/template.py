@@ -13,12 +13,23 @@ def template(
     process: Annotated[
         bool, Option("--process", help="For a gate: add a column of inputs, named as the kets are.")
     ] = False,
+    plates: Annotated[
+        str | None, Option(help="List angles of these plates, in the light's order: qwp,hwp.")
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Write a blank table of counts, and beside it the kets to measure."""
     from mubtomo.measurement.scheme import Scheme
     from mubtomo.readers.template import write_template
 
-    table, kets = write_template(Scheme(scheme), out, wide=wide, process=process)
-    advice = f"Measure the kets in {kets}, fill in {table}, then run: mubtomo fit {table}"
-    o.show(advice, {"table": str(table), "kets": str(kets)}, as_json)
+    table, kets, phases = write_template(
+        Scheme(scheme), out, wide=wide, process=process, plates=plates
+    )
+    advice = (
+        f"Measure the kets in {kets}, which {phases} has as amplitudes and phases. Fill in "
+        f"{table}, then run: mubtomo fit {table}"
+    )
+    if plates is not None:
+        command = f"mubtomo fit {table} --plates {plates}"
+        advice = f"Set the angles in {table}, fill it in, then run: {command}"
+    o.show(advice, {"table": str(table), "kets": str(kets), "phases": str(phases)}, as_json)

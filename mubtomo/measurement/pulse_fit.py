@@ -127,7 +127,10 @@ def fit_site(
     for table in (roughly * is_short[:, None], roughly, counts):
         is_used = table.any(axis=1)
         misfit = _Misfit(
-            model, [circuits[row] for row in np.flatnonzero(is_used)], table[is_used], excited
+            model,
+            [circuits[row] for row in np.flatnonzero(is_used).tolist()],
+            table[is_used],
+            excited,
         )
         found = least_squares(
             misfit,

@@ -55,7 +55,7 @@ def assemble(raw: RawCounts, context: ReadContext) -> Counts:
     scheme = scheme or given_scheme(context, len(next(iter(labels.values()))))
     rows = _rows(raw, labels, scheme)
     flips = _letter_flips(raw, labels, context) if scheme.is_pauli else 0
-    cells = _table(raw, rows, scheme.shape[0], scheme.sites, context, flips)
+    cells = table_of(raw, rows, scheme.shape[0], scheme.sites, context, flips)
     if np.any(flips):  # The other bit order would flip other bits, so it is no mere reordering.
         context.conventions.pop("reverse_bits", None)
     if not scheme.is_pauli:
@@ -71,11 +71,11 @@ def _with_manifest(
             circuit_rows(raw, native),
             with_numbered_readings(raw, native.levels, context),
         )
-        cells = _table(numbered, rows, len(native.names), native.levels, context)
+        cells = table_of(numbered, rows, len(native.names), native.levels, context)
         return decoded_readings(native, cells, context)
     design = cast(Design, manifest)
     rows, sites = _rows(raw, _labels(raw, context), design.scheme), (2,) * design.width
-    return decoded(design, _table(raw, rows, len(design.rows), sites, context), context)
+    return decoded(design, table_of(raw, rows, len(design.rows), sites, context), context)
 
 
 def decoded(design: Design, by_bits: Cells, context: ReadContext) -> Counts:
@@ -223,7 +223,7 @@ def _letter_flips(raw: RawCounts, labels: dict[str, str], context: ReadContext) 
     return np.array(flips)
 
 
-def _table(
+def table_of(
     raw: RawCounts,
     rows: Integers,
     settings: int,
@@ -270,4 +270,4 @@ def _with_lab_bases(raw: RawCounts, context: ReadContext) -> Counts:
     distinct = list(dict.fromkeys(choices.values()))
     position = {choice: row for row, choice in enumerate(distinct)}
     rows = np.array([position[choices[setting]] for setting in raw.settings])
-    return bases.counts(distinct, _table(raw, rows, len(distinct), bases.dims, context))
+    return bases.counts(distinct, table_of(raw, rows, len(distinct), bases.dims, context))

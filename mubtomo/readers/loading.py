@@ -46,6 +46,7 @@ def load(
     reverse_bits: bool = False,
     outcomes: str | None = None,
     flip_r: bool = False,
+    plates: Sequence[str] | str | None = None,
     columns: Sequence[str | int] | str = (),
     letters: Sequence[int] = (),
     decimal: str | None = None,
@@ -82,6 +83,8 @@ def load(
         reverse_bits: an outcome's last digit goes with its setting's first letter.
         outcomes: "digits" or "decimal", where keys such as 10 could be either.
         flip_r: R is (H − iV)/√2.
+        plates: for a table of wave-plate angles, the plates in the order in which the light meets
+            them, such as "qwp,hwp".
         columns: a table's columns to use, by name or by number from 1.
         letters: the letters of each label to use, numbered from 1.
         decimal: the decimal mark, where a number such as 1.234 could be read two ways.

@@ -34,6 +34,7 @@ class Options(FromArguments):
     reverse_bits: bool = False
     outcomes: str | None = None
     flip_r: bool = False
+    plates: Sequence[str] | str | None = None
     columns: Sequence[str | int] | str = ()
     letters: Sequence[int] = ()
     decimal: str | None = None

@@ -19,6 +19,7 @@ from mubtomo.readers.labels import is_observable, is_outcome, setting_text
 from mubtomo.readers.layout import Table
 from mubtomo.readers.many_sites import as_records, is_too_wide
 from mubtomo.readers.options import ReadContext
+from mubtomo.readers.plates import read_plates
 from mubtomo.readers.raw_counts import RawCounts
 from mubtomo.readers.roles import says_basis, says_operator
 from mubtomo.readers.sources.numbers import is_number, read_complex, read_real
@@ -30,6 +31,8 @@ from mubtomo.surveys.records import Records
 
 
 def read_table(rows: list[Row], context: ReadContext) -> Counts | Records:
+    if context.peek("plates") is not None:
+        return read_plates(Table(rows, context), context)
     table = Table(shots.with_their_settings(rows, context), context)
     settings = table.setting_columns()
     if not settings:

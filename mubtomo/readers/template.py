@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from mubtomo.algebra.modular import digits
 from mubtomo.measurement.inputs import spanning_inputs
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.readers.sources.sheets import MAX_CELLS
+from mubtomo.states.kets import polarisation_ket
+from mubtomo.states.wave_plates import plate_degrees, plate_order
 from mubtomo.support.errors import MubtomoError
 from mubtomo.support.files import PathLike, atomic_writer, writable
 
@@ -24,21 +27,25 @@ def outcome_labels(sites: Sequence[int]) -> list[str]:
 
 
 def write_template(
-    scheme: Scheme, path: PathLike, *, wide: bool = False, process: bool = False
-) -> tuple[Path, Path]:
-    """Write the table at ``path`` and the kets beside it. A file that exists is never replaced."""
+    scheme: Scheme, path: PathLike, *, wide: bool, process: bool, plates: str | None
+) -> tuple[Path, Path, Path]:
+    """Write the table at ``path``, and beside it the kets in two forms. No file is replaced."""
     table = writable(path, _SUFFIXES)
-    kets = table.with_stem(f"{table.stem}-kets")
+    kets, phases = (table.with_stem(f"{table.stem}-{name}") for name in ("kets", "phases"))
     if scheme.shape[0] * scheme.dim * 2 * (scheme.dim + 1) > MAX_CELLS:
         raise MubtomoError(
             f"the kets of scheme {scheme.name} would pass the limit of {MAX_CELLS:,} cells; "
             "for several parties, write the template of one and use its kets as --bases"
         )
-    for target in (table, kets):
+    for target in (table, kets, phases):
         if target.exists():
             raise MubtomoError(f"{target} exists and may hold counts; choose another name")
     outcomes = outcome_labels(scheme.sites)
-    if wide:
+    if plates is not None:
+        if wide or process:
+            raise MubtomoError("--plates writes a row for each projector; drop --wide or --process")
+        blank = _plate_rows(scheme, plate_order(plates))
+    elif wide:
         blank = [["setting", *(f"n_{r}" for r in outcomes)]]
         blank += [[setting] + [""] * scheme.dim for setting in scheme.settings]
     else:
@@ -58,8 +65,37 @@ def write_template(
         amplitudes = scheme.basis(setting).T.copy().view(float).round(14) + 0.0
         rows += [[setting, r, *ket] for r, ket in zip(outcomes, amplitudes.tolist(), strict=True)]
     _write_rows(kets, rows)
+    _write_rows(phases, _polar_rows(scheme, outcomes))
     _write_rows(table, blank)
-    return table, kets
+    return table, kets, phases
+
+
+def _polar_rows(scheme: Scheme, outcomes: Sequence[str]) -> list[list[object]]:
+    """Each ket's amplitudes, and its phases in radians against its first amplitude."""
+    names = (f"{part}_{m}" for m in outcomes for part in ("amplitude", "phase"))
+    rows: list[list[object]] = [["setting", "outcome", *names]]
+    for setting in scheme.settings:
+        for outcome, ket in zip(outcomes, scheme.basis(setting).T, strict=True):
+            is_there = abs(ket) > 1e-12
+            turned = (ket / ket[is_there.argmax()]).round(14) + 0.0  # No −0, whose angle is −π.
+            pairs = np.column_stack([abs(ket), np.where(is_there, np.angle(turned), 0)])
+            rows.append([setting, outcome, *(pairs.round(12) + 0.0).ravel().tolist()])
+    return rows
+
+
+def _plate_rows(scheme: Scheme, order: Sequence[str]) -> list[list[str]]:
+    """A row for each projector, with the angles that send it through every photon's polariser."""
+    if not scheme.is_pauli:
+        raise MubtomoError(
+            f"wave plates measure each photon alone, as in 2x2 or pauli:3, and not {scheme.title}"
+        )
+    photons = range(1, len(scheme.sites) + 1)
+    degrees = {letter: plate_degrees(order, polarisation_ket(letter)) for letter in "HVDARL"}
+    rows = [["projector", *(f"{plate}{k} (deg)" for k in photons for plate in order), "count"]]
+    for letters in product(degrees, repeat=len(photons)):
+        angles = (f"{angle:g}" for letter in letters for angle in degrees[letter])
+        rows.append(["".join(letters), *angles, ""])
+    return rows
 
 
 def _write_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:

@@ -23,8 +23,8 @@ class Table:
 
     def __init__(self, rows: list[Row], context: ReadContext, *, every_state: bool = False) -> None:
         self._context = context
-        skipped = [row for row in rows if row.cells[0].startswith("#")]
-        rows = [row for row in rows if not row.cells[0].startswith("#")]
+        skipped = [row for row in rows if row.is_comment]
+        rows = [row for row in rows if not row.is_comment]
         titles, self.header, self.rows = _split_head(rows)
         if self.header:  # Files joined end to end repeat it.
             skipped += [row for row in self.rows if row.cells == self.header.cells]

@@ -94,7 +94,7 @@ def _is_reading(cell: str) -> bool:
 
 
 def _data_rows(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if not row.cells[0].startswith("#")]
+    return [row for row in rows if not row.is_comment]
 
 
 def _from_first(rows: list[Row], is_data: list[bool]) -> list[Row]:

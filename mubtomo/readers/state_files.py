@@ -170,7 +170,7 @@ def _content(path: Path, variable: str | None) -> Any:
     text = read_text(path, MAX_TABLE_BYTES)
     if text.lstrip().startswith(("{", "[")):
         return parse_json(text)
-    return [row for row in text_rows(text) if not row.cells[0].startswith("#")]
+    return [row for row in text_rows(text) if not row.is_comment]
 
 
 def _numbers(rows: list[Row], columns: Sequence[int] | None = None) -> list[list[complex]]:

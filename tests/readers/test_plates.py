@@ -76,6 +76,7 @@ def test_both_ports_make_whole_bases():
     [
         ([["qwp", "hwp", "count"], [0, 0.785, 5], [0, 0, 9]], "qwp,hwp", "degrees or radians"),
         ([["qwp1", "hwp1", "hwp2", "count"], [0, 0, 45, 5]], "qwp,hwp", "for each photon"),
+        ([["qwp", "hwp", "count"], [0, 45, 5], ["#DIV/0!", 0, 9]], "qwp,hwp", "line 3"),
         ([["qwp", "hwp", "count"], [0, 45, 5]], "hwp", "just those columns"),
         ([["qwp", "hwp", "count"], [0, 45, 5]], "qwp,pbs", "lists qwp and hwp"),
     ],

@@ -26,6 +26,10 @@ class Row(NamedTuple):
     cells: list[str]
 
     @property
+    def is_comment(self) -> bool:
+        return _is_comment(self.cells[0])
+
+    @property
     def place(self) -> str:
         return f"line {self.line}"
 
@@ -137,7 +141,8 @@ def _cell_text(value: object) -> str:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith("#")
+    """A spreadsheet's error, such as #DIV/0!, is a damaged cell, and must not pass as a comment."""
+    return re.match(r'[ "]*#(?!(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?|N/A\b)', line) is not None
 
 
 def _delimiter(lines: list[str]) -> str:

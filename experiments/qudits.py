@@ -1,7 +1,7 @@
 """Pulses a basis, what a calibration gains, and whether its intervals cover.
 
-Every cell is run once, with the trials given here, and all are reported. It takes about a quarter
-of an hour of one core.
+Every cell is run once, with the trials given here, and all are reported. It takes about eight
+minutes of one core.
 
 Name some of the sections to run only those: python experiments/qudits.py pulses accuracy
 """

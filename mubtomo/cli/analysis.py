@@ -64,7 +64,7 @@ class Analysis(FromArguments):
 
     def __post_init__(self) -> None:
         positive(self.confidence, "confidence", below=1)
-        o.chances(self.preparation_error, "--preparation-error")
+        self.preparation_chances()
         for path, suffixes in (
             (self.save, files.COUNTS_SUFFIXES),
             (self.plot, files.IMAGE_SUFFIXES),
@@ -77,6 +77,9 @@ class Analysis(FromArguments):
     def settings(self) -> dict[str, Any]:
         return {} if self.rank is None else {"rank": self.rank}
 
+    def preparation_chances(self) -> float | list[float] | None:
+        return o.chances(self.preparation_error, "--preparation-error")
+
     def protect(self, source: Path) -> None:
         if self.save and self.save.resolve() == source.resolve():
             raise MubtomoError(f"--save would replace {source}; choose another name")
@@ -84,7 +87,7 @@ class Analysis(FromArguments):
     def keep(self, data: "Data") -> None:
         from mubtomo.data.keeping import save_with_backup
 
-        error = o.chances(self.preparation_error, "--preparation-error")
+        error = self.preparation_chances()
         with suppress(MubtomoError):  # The analysis says what is wrong, once the counts are safe.
             data = data if error is None else data.with_preparation_error(error)
         self._write(self.save, lambda path: save_with_backup(data, path))
@@ -104,7 +107,7 @@ class Analysis(FromArguments):
         from mubtomo.studies.estimation import estimate
 
         fitting = {"mitigate": self.mitigate, "trace_preserving": not self.lossy, **self.settings}
-        fitting["preparation_error"] = o.chances(self.preparation_error, "--preparation-error")
+        fitting["preparation_error"] = self.preparation_chances()
         with fatal_interrupts() if prod(data.sites) in _SLOW_DIMENSIONS else nullcontext():
             result = estimate(data, method, target=target, **fitting)
         observables, drawn = tuple(self.observable or ()), self.plot or self.report

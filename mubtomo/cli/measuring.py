@@ -121,7 +121,7 @@ def measure_and_show(
     from mubtomo.states.carriers import carrier_count
     from mubtomo.states.target import Target
 
-    error = o.chances(analysis.preparation_error, "--preparation-error")
+    error = analysis.preparation_chances()
     require_calibrated(error, options.calibrate and analysis.mitigate)
     if flags.transitions is not None:
         device = device_for(experiment, options, flags.noise, flags.transitions)

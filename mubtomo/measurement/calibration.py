@@ -75,14 +75,14 @@ class Calibration:
     @property
     def polarisation(self) -> Reals:
         """(qubits,): 1 − 2 × the preparation error, by which that error shrinks each ⟨Z⟩."""
-        return 1 - 2 * np.array(self.preparation_error or [0.0] * len(self.qubits))
+        return 1 - 2 * preparation_errors(self)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the calibration's own counts say against its assumptions."""
         found = () if self.joint is None else self.joint.warnings
         shots = self.readout.sum(axis=2)
-        errors = (1 - self.polarisation[:, None]) / 2
+        errors = preparation_errors(self)[:, None]
         excess = errors - self.readout[:, [0, 1], [1, 0]] / shots
         noise = 1e-9 if self.exact else np.sqrt(errors / shots)
         if (too_large := (excess > _IMPOSSIBLE_SIGMAS * noise).any(axis=1)).any():

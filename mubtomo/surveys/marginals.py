@@ -7,7 +7,12 @@ from itertools import product
 
 import numpy as np
 
-from mubtomo.measurement.calibration import NO_MIRROR, Calibration, pooled_calibration
+from mubtomo.measurement.calibration import (
+    NO_MIRROR,
+    Calibration,
+    pooled_calibration,
+    preparation_errors,
+)
 from mubtomo.measurement.inversion import frequencies
 from mubtomo.measurement.scheme import Scheme
 from mubtomo.support.arrays import Integers, distinct_indices
@@ -76,7 +81,7 @@ def product_calibration(parts: Sequence[Calibration]) -> Calibration:
         np.array(list(product(*by_class))),
         tuple(len(part.qubits) for part in parts),
         tuple(qubit for part in reversed(parts) for qubit in part.qubits),
-        preparation_error=tuple((1 - z) / 2 for part in reversed(parts) for z in part.polarisation),
+        preparation_error=tuple(e for part in reversed(parts) for e in preparation_errors(part)),
     )
 
 

@@ -18,6 +18,7 @@ from mubtomo.measurement.calibration import (
     Calibration,
     needs_later_version,
     pooled,
+    preparation_errors,
     restore_calibration,
     saved_calibration,
     saved_joint,
@@ -186,8 +187,8 @@ class Records(Data):
 
     @property
     def preparation_error(self) -> Reals:
-        parts = [part.polarisation for part in reversed(self.calibration or ())]
-        return (1 - np.concatenate(parts)) / 2 if parts else super().preparation_error
+        parts = [preparation_errors(part) for part in reversed(self.calibration or ())]
+        return np.concatenate(parts) if parts else super().preparation_error
 
     @property
     def calibration_warnings(self) -> tuple[str, ...]:
